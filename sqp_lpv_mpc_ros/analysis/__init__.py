@@ -1,0 +1,1 @@
+"""Work on recorded runs, and the studies and benchmarks."""

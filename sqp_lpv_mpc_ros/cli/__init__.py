@@ -1,0 +1,1 @@
+"""The `sqp-lpv-mpc` command: one file for each subcommand."""

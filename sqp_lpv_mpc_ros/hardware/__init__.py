@@ -1,0 +1,1 @@
+"""Clients for the motion capture system and the car's radio."""

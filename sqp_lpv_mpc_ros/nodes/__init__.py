@@ -1,0 +1,1 @@
+"""Thin rclpy shells, and the description of the graph."""

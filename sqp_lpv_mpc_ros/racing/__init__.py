@@ -1,0 +1,1 @@
+"""The car, the track, and what estimates, drives and guards the car."""

@@ -1,0 +1,1 @@
+"""A simulated car and the lab around it."""

@@ -1,0 +1,52 @@
+"""The simulated car."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..racing.car import Car
+from ..racing.commands import Setpoint
+from ..racing.vehicle import MotionModel
+
+_STEP = 0.002  # s; a fifth of the controller's integration step
+
+
+class Plant:
+    """A car whose torque and steer follow their set-points with a first-order lag."""
+
+    def __init__(self, car: Car, motion: ArrayLike, actuator_lag: float = 0.0) -> None:
+        self.car = car
+        self.motion = np.array(motion, dtype=float)  # x, y, yaw, vx, vy, yaw_rate
+        self.actuators: Setpoint = (0.0, 0.0)  # the torque and steer that act now
+        self._lag = actuator_lag
+        self._model = MotionModel(car, _STEP)
+
+    def advance(self, duration: float, first: Setpoint, last: Setpoint | None = None) -> None:
+        """Drive for `duration` with a set-point that is held, or ramps from `first` to `last`."""
+        if duration <= 0.0:
+            return
+        last = last or first
+        if self._lag == 0.0:
+            self.motion = self._model.advance(self.motion, duration, first, last)
+            self.actuators = last
+            return
+        initial = self.actuators
+        steps = math.ceil(duration / _STEP)
+        for step in range(1, steps + 1):
+            elapsed = duration * step / steps
+            torque, steer = (
+                self._lagged(initial[i], first[i], (last[i] - first[i]) / duration, elapsed)
+                for i in range(2)
+            )
+            self.motion = self._model.advance(
+                self.motion, duration / steps, self.actuators, (torque, steer)
+            )
+            self.actuators = (torque, steer)
+
+    def _lagged(self, initial: float, start: float, rate: float, elapsed: float) -> float:
+        """The exact response of the lag to a ramp."""
+        offset = start - rate * self._lag
+        return offset + rate * elapsed + (initial - offset) * math.exp(-elapsed / self._lag)
