@@ -1,0 +1,105 @@
+"""How poses, the gyro and wheel speeds correct a belief."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dposv
+
+from ...arrays import Array
+from ..vehicle import State, wrap_angle
+from .process import GYRO_BIAS, POSE, WHEEL_SLIP, Belief, limit_factors
+
+Pose = tuple[float, float, float]  # x, y, yaw
+
+_POSE_GATE = 25.0  # chi-square with three degrees of freedom: one good pose in 65 000 is beyond
+_SENSOR_GATE = 16.0  # four sigma
+_SMALLEST_JUMP, _SMALLEST_TURN = 0.02, 0.2  # m, rad; a smaller surprise only counts for less
+
+
+def yaw_from_quaternion(x: float, y: float, z: float, w: float) -> float:
+    """The heading of a quaternion of either sign and any length. NaN if it is zero."""
+    if not 0.0 < x * x + y * y + z * z + w * w < math.inf:
+        return math.nan
+    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+
+
+def pose_difference(pose: Pose, other: Pose) -> Pose:
+    """`pose` minus `other`, turning the short way round."""
+    return pose[0] - other[0], pose[1] - other[1], wrap_angle(pose[2] - other[2])
+
+
+class PoseMeasurement(NamedTuple):
+    """A pose captured at `time`, which is itself uncertain by `timing_noise`."""
+
+    time: float
+    pose: Pose
+    noise: Array
+    timing_noise: float
+
+    def surprise(self, belief: Belief) -> Pose:
+        """How far the pose is from where `belief` expects it."""
+        return pose_difference(self.pose, belief.mean[POSE].tolist())
+
+    def correct(self, belief: Belief) -> Belief | None:
+        """The belief after this pose, or None if the pose cannot be right."""
+        surprise = self.surprise(belief)
+        residual = np.array(surprise)
+        _, _, yaw, vx, vy, yaw_rate = belief.mean[:6].tolist()
+        cos, sin = math.cos(yaw), math.sin(yaw)
+        # A wrong stamp shifts the pose along the motion, and only along it.
+        shift = np.array((vx * cos - vy * sin, vx * sin + vy * cos, yaw_rate)) * self.timing_noise
+        rows = belief.covariance[POSE]
+        spread = rows[:, POSE] + self.noise + shift[:, None] * shift
+        _, inverse, failed = dposv(spread, _IDENTITY)
+        distance = residual.dot(inverse).dot(residual)
+        if failed or not math.isfinite(distance):
+            return None
+        if distance > _POSE_GATE:
+            if math.hypot(*surprise[:2]) > _SMALLEST_JUMP or abs(surprise[2]) > _SMALLEST_TURN:
+                return None
+            inverse *= math.sqrt(_POSE_GATE / distance)
+        gain = inverse.dot(rows)
+        mean = belief.mean + residual.dot(gain)
+        limit_factors(mean)
+        covariance = belief.covariance - rows.T.dot(gain)
+        return Belief(belief.time, mean, (covariance + covariance.T) * 0.5, belief.modelled)
+
+
+_IDENTITY = np.eye(3)
+
+
+class SensorMeasurement(NamedTuple):
+    """The gyro's yaw rate and the rear wheels' mean ground speed. Either may be NaN."""
+
+    time: float
+    yaw_rate: float
+    yaw_rate_noise: float
+    speed: float
+    speed_noise: float
+
+    def correct(self, belief: Belief) -> Belief | None:
+        """The belief after the readings that can be right, or None if neither can."""
+        mean, covariance = belief.mean, belief.covariance
+        row = covariance[State.YAW_RATE] + covariance[GYRO_BIAS]
+        spread = row[State.YAW_RATE] + row[GYRO_BIAS] + self.yaw_rate_noise**2
+        residual = self.yaw_rate - mean[State.YAW_RATE] - mean[GYRO_BIAS]
+        after = _corrected(belief, row, spread, residual)
+
+        mean, covariance = after.mean, after.covariance
+        vx, scale = mean[State.VX], 1.0 + mean[WHEEL_SLIP]
+        row = scale * covariance[State.VX] + vx * covariance[WHEEL_SLIP]
+        spread = scale * row[State.VX] + vx * row[WHEEL_SLIP] + self.speed_noise**2
+        after = _corrected(after, row, spread, self.speed - scale * vx)
+        return None if after is belief else after
+
+
+def _corrected(belief: Belief, row: Array, spread: float, residual: float) -> Belief:
+    """The update by one reading, whose covariance with the state is `row`, unless it is wild."""
+    if not (spread > 0.0 and abs(residual) <= math.sqrt(_SENSOR_GATE * spread)):
+        return belief
+    gain = row / spread
+    covariance = belief.covariance - gain[:, None] * row
+    return Belief(belief.time, belief.mean + gain * residual, covariance, belief.modelled)

@@ -1,0 +1,185 @@
+"""How the filter's state moves: the vehicle model, and what may be wrong with it.
+
+A filter that believes its model pulls the velocities towards that model, and so hides the error
+that a GP should learn. This one estimates the error too. Slow factors on grip, motor and inertia
+follow a worn car without lag, and fast accelerations take up whatever remains.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from ...arrays import Array
+from ..car import Car
+from ..commands import CommandHistory
+from ..vehicle import MODEL_PARAMETERS, MOTION_SIZE, State, motion_derivative, parameter_vector
+
+# The state is the car's motion, and then:
+POSE = slice(0, 3)
+DISTURBANCES = slice(6, 9)  # added to the derivatives of vx, vy and the yaw rate
+FACTORS = slice(9, 13)  # logarithms of factors on _SCALED
+GYRO_BIAS = 13
+WHEEL_SLIP = 14  # the share by which the rear wheels overstate vx
+SIZE = 15
+
+_SCALED = ("Df", "Dr", "Cm1", "I")
+_LARGEST_FACTOR = math.log(2.0)
+_LONGEST_STEP = 0.012  # s
+_STABLE_STEP = 2.0  # time constants in one RK4 step
+_COMMANDS_EXPIRE = 0.5  # s; after this the model has no input worth believing
+_DISTURBANCE_MEMORY = 0.5  # s
+_FACTOR_MEMORY = 60.0  # s
+
+
+class Belief(NamedTuple):
+    """The state's mean and covariance at `time`. Its arrays are never changed."""
+
+    time: float
+    mean: Array
+    covariance: Array
+    modelled: bool  # False while no commands are known, and accelerations are only extrapolated
+
+
+def _derivative(state: ca.SX, setpoint: ca.SX, parameters: ca.SX, modelled: ca.SX) -> ca.SX:
+    car = dict(zip(MODEL_PARAMETERS, ca.vertsplit(parameters), strict=True))
+    for name, factor in zip(_SCALED, ca.vertsplit(state[FACTORS]), strict=True):
+        car[name] = car[name] * ca.exp(factor)
+    slope = motion_derivative(
+        state[:MOTION_SIZE], setpoint[0], setpoint[1], ca.vertcat(*car.values())
+    )
+    return ca.vertcat(
+        slope[POSE],
+        modelled * slope[POSE.stop :] + state[DISTURBANCES],
+        -state[DISTURBANCES] / _DISTURBANCE_MEMORY,
+        -state[FACTORS] / _FACTOR_MEMORY,
+        ca.SX(2, 1),
+    )
+
+
+@functools.cache
+def _step(with_transition: bool) -> ca.Function:
+    """One RK4 step under a ramp of set-points, and if asked its Jacobian, row by row."""
+    state, parameters = ca.SX.sym("state", SIZE), ca.SX.sym("car", len(MODEL_PARAMETERS))
+    first, last = ca.SX.sym("first", 2), ca.SX.sym("last", 2)
+    step, modelled = ca.SX.sym("step"), ca.SX.sym("modelled")
+    k1 = _derivative(state, first, parameters, modelled)
+    k2 = _derivative(state + step / 2 * k1, (first + last) / 2, parameters, modelled)
+    k3 = _derivative(state + step / 2 * k2, (first + last) / 2, parameters, modelled)
+    k4 = _derivative(state + step * k3, last, parameters, modelled)
+    after = state + step / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
+    outputs = [after, ca.densify(ca.jacobian(after, state).T)] if with_transition else [after]
+    inputs = [state, ca.vertcat(first, last, step, modelled), parameters]
+    return ca.Function("step", inputs, outputs, {"cse": True})
+
+
+class Process:
+    """Moves beliefs forward in time under the commands known so far."""
+
+    def __init__(self, car: Car, model_noise: float) -> None:
+        self.commands = CommandHistory(capacity=256)
+        self._blend_speed = car.blend_speed
+        self._step_at_rest = _STABLE_STEP / car.fastest_mode
+        self._spread, self._noise = _doubts(car, model_noise)
+        self._before, self._after = np.zeros(SIZE), np.zeros(SIZE)
+        self._ramp, self._transition = np.zeros(6), np.zeros((SIZE, SIZE))
+        self._parameters = parameter_vector(car)
+        self._buffers = {full: self._bind(full) for full in (False, True)}
+
+    def start(self, time: float, motion: Array, spread: Array, old: Belief | None) -> Belief:
+        """A belief around `motion`. What `old` learnt about the car and its sensors is kept."""
+        mean = np.zeros(SIZE) if old is None else old.mean.copy()
+        mean[:MOTION_SIZE], mean[DISTURBANCES] = motion, 0.0
+        variances = np.concatenate((spread, self._spread)) ** 2
+        return Belief(time, mean, np.diag(variances), self._has_commands(time))
+
+    def predict(self, belief: Belief, time: float) -> Belief:
+        """The belief at a later `time`."""
+        if time <= belief.time:
+            return belief
+        if self._has_commands(time) != belief.modelled:
+            belief = self._switched(belief)
+        mean, covariance = self._integrate(belief, time, self._noise[belief.modelled])
+        return Belief(time, mean, covariance, belief.modelled)
+
+    def predict_motion(self, belief: Belief, time: float) -> Array:
+        """The mean motion at a later `time`, which costs far less than the whole belief."""
+        return self._integrate(belief, time, None)[0][:MOTION_SIZE]
+
+    def _bind(self, with_transition: bool) -> tuple[object, ca.Function]:
+        buffer, evaluate = _step(with_transition).buffer()
+        for index, array in enumerate((self._before, self._ramp, self._parameters)):
+            buffer.set_arg(index, memoryview(array))
+        buffer.set_res(0, memoryview(self._after))
+        if with_transition:
+            buffer.set_res(1, memoryview(self._transition.reshape(-1)))
+        return buffer, evaluate
+
+    def _has_commands(self, time: float) -> bool:
+        for command in reversed(self.commands.commands):
+            if command.stamp <= time:
+                return time - command.stamp < command.duration + _COMMANDS_EXPIRE
+        return False
+
+    def _switched(self, belief: Belief) -> Belief:
+        """The disturbances mean something else with the model than without, so start them anew."""
+        mean, covariance = belief.mean.copy(), belief.covariance.copy()
+        mean[DISTURBANCES] = covariance[DISTURBANCES, :] = covariance[:, DISTURBANCES] = 0.0
+        covariance[DISTURBANCES, DISTURBANCES] = np.diag(self._spread[:3] ** 2)
+        return Belief(belief.time, mean, covariance, not belief.modelled)
+
+    def _integrate(self, belief: Belief, end: float, noise: Array | None) -> tuple[Array, Array]:
+        """Mean and covariance at `end`. Without `noise` the covariance is left as it was."""
+        evaluate = self._buffers[noise is not None][1]
+        covariance, transition = belief.covariance, self._transition
+        self._after[:] = belief.mean
+        for duration, (torque, steer), last in self.commands.ramps(belief.time, end):
+            steps = math.ceil(duration / self._longest_step())
+            step = duration / steps
+            torque_change, steer_change = (last[0] - torque) / steps, (last[1] - steer) / steps
+            for _ in range(steps):
+                first = torque, steer
+                torque, steer = torque + torque_change, steer + steer_change
+                self._ramp[:] = (*first, torque, steer, step, belief.modelled)
+                self._before[:] = self._after
+                evaluate()
+                if noise is not None:
+                    half = noise * (step / 2)
+                    covariance = transition.dot(covariance + half).dot(transition.T) + half
+        return self._after.copy(), covariance
+
+    def _longest_step(self) -> float:
+        """The tyres' modes slow down with speed, and quicken with the estimated grip."""
+        state = self._after.tolist()
+        front, rear, _, inertia = state[FACTORS]
+        quickening = math.exp(min(max(front, rear) + max(-inertia, 0.0), 2 * _LARGEST_FACTOR))
+        slowing = max(1.0, abs(state[State.VX]) / self._blend_speed)
+        return min(_LONGEST_STEP, self._step_at_rest * slowing / quickening)
+
+
+def limit_factors(mean: Array) -> None:
+    """Keep a car that is held or carried from teaching the filter an absurd model."""
+    factors = mean[FACTORS]
+    np.minimum(np.maximum(factors, -_LARGEST_FACTOR), _LARGEST_FACTOR, out=factors)
+
+
+TUNE = dict(v=0.02, vy=0.02, r=0.02, d=1.0, dy=1.0, dr=1.0, f=0.05, kx=5.0, ky=5.0, kr=10.0)
+
+
+def _doubts(car: Car, model_noise: float) -> tuple[Array, dict[bool, Array]]:
+    """The first spread of the states after the motion, and noise densities by `modelled`."""
+    T = TUNE
+    turn = 1 / (car.lf + car.lr)  # makes a yaw acceleration of a linear one
+    spread = np.array((2.0, 2.0, 4.0 * turn, 0.15, 0.15, 0.15, 0.15, 0.2, 0.1))
+    pose, sensors = (1e-4, 1e-4, 1e-3), (0.003, 0.1)
+    velocities = (T["v"], T["vy"], T["r"] * turn)
+    with_model = (*velocities, T["d"], T["dy"], T["dr"] * turn, *(T["f"],) * 4)
+    without = (*velocities, T["kx"], T["ky"], T["kr"] * turn, *(0.0,) * 4)
+    return spread, {
+        modelled: np.diag(np.concatenate((pose, model_noise * np.array(errors), sensors)) ** 2)
+        for modelled, errors in ((True, with_model), (False, without))
+    }

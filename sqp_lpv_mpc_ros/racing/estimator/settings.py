@@ -1,0 +1,29 @@
+"""The estimator's settings."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ...settings import Settings, setting
+
+
+@dataclass(frozen=True)
+class EstimatorSettings(Settings):
+    """How far the filter trusts each input, and how long it waits. Noise is one sigma."""
+
+    car: str = setting("chronos", "A shipped car's name, or a car file")
+    command_delay: float = setting(
+        0.02, "From an applied command's stamp until it acts on the car", "s", within=(0.0, 0.5)
+    )
+    position_noise: float = setting(0.0005, "Noise of a pose's x and y", "m", within=(1e-6, 0.1))
+    yaw_noise: float = setting(0.005, "Noise of a pose's yaw", "rad", within=(1e-6, 0.5))
+    gyro_noise: float = setting(0.02, "Noise of the gyro", "rad/s", within=(1e-4, 1e3))
+    wheel_noise: float = setting(1.0, "Noise of one wheel's speed", "rad/s", within=(1e-3, 1e6))
+    model_noise: float = setting(
+        1.0,
+        "Scales the doubt in the model: higher follows surprises sooner, lower is smoother",
+        within=(0.01, 100.0),
+    )
+    lost_after: float = setting(
+        0.3, "Time without a usable pose until the estimate is lost", "s", within=(0.02, 2.0)
+    )
