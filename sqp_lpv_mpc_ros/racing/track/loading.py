@@ -1,0 +1,72 @@
+"""Reads a track from any of the known formats, told apart by content."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...files.documents import parse_yaml
+from ...files.shipped import locate
+from ...files.tables import Table
+from ...files.text import MEGABYTE, read_text
+from .formats import lower_keys, survey_from_document, survey_from_table
+from .geometry import Track
+from .segments import track_from_segments
+from .survey import Survey
+
+_MAX_BYTES = 20 * MEGABYTE
+_MAX_FACTOR = 1e4
+# JSON, or a YAML key that opens a block or a list. A title such as "Track: lab" does neither.
+_DOCUMENT = re.compile(r"""\A\s*\{|^[ \t]{0,40}["']?\w{1,40}["']? ?:[ \t]*(\[|#|$)""", re.MULTILINE)
+_ROW_OF_NUMBERS = re.compile(r"""(?:^[ \t"]{0,40}[-+]?\.?\d[^\n:]{0,300}\n){2}""", re.MULTILINE)
+
+
+def load_track(
+    name_or_path: str | Path, *, width: float | None = None, scale: float = 1.0
+) -> Track:
+    """A shipped track, or the one in a file.
+
+    `scale` multiplies every length in the file. `width` then replaces its widths, in metres.
+    """
+    for name, value in (("width", width), ("scale", scale)):
+        if value is not None and not 1 / _MAX_FACTOR <= value <= _MAX_FACTOR:
+            raise InputError(
+                f"the track's {name} must be {1 / _MAX_FACTOR:g} to {_MAX_FACTOR:g}, not {value:g}"
+            )
+    path = locate("track", name_or_path)
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):  # such values are refused by name
+            return _read(path, width, scale)
+    except InputError as error:
+        if str(error).startswith((f"{path}:", f"{path},")):
+            raise
+        raise InputError(f"{path}: {error}") from None
+
+
+def _is_document(text: str) -> bool:
+    key = _DOCUMENT.search(text)
+    return key is not None and (key[0][-1] in "{[" or not _ROW_OF_NUMBERS.search(text))
+
+
+def _read(path: Path, width: float | None, scale: float) -> Track:
+    text = read_text(path, _MAX_BYTES)
+    if not _is_document(text):
+        return _from_survey(path.stem, survey_from_table(Table(path)), width, scale)
+    document = lower_keys(parse_yaml(text, str(path)), "a track")
+    if "track" in document:
+        document = lower_keys(document["track"], "track")
+    if "segments" in document:
+        return track_from_segments(path.stem, document, width, scale)
+    return _from_survey(path.stem, survey_from_document(document), width, scale)
+
+
+def _from_survey(name: str, survey: Survey, width: float | None, scale: float) -> Track:
+    # SciPy is slow to import, and nodes on a track of segments never need it.
+    from .lap import find_lap
+    from .smoothing import smooth_track
+
+    sides = np.full(survey.points.shape, width / 2) if width else survey.checked_sides() * scale
+    return smooth_track(name, find_lap(Survey(survey.points * scale, sides, survey.lines)))
