@@ -1,0 +1,104 @@
+"""The numbers of a problem, which can change between iterations without compiling anything."""
+
+from __future__ import annotations
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Array
+from ..errors import InputError
+from .problem import Bounds, Cost, Problem
+
+
+def filled(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """`values` broadcast to `shape`, or an `InputError` about `name`."""
+    try:
+        array = np.asarray(values, dtype=float)
+        if isinstance(values, ca.DM) and values.is_column():
+            array = array.ravel()
+        array = np.broadcast_to(array, shape)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be numbers that fit the shape {shape}") from error
+    if np.isnan(array).any():
+        raise InputError(f"{name} holds NaN")
+    return array
+
+
+class ProblemData:
+    """Write into these arrays, as in `data.parameters[:] = ...`; the compiled code reads them.
+
+    Most have a row for each of the N + 1 stages. The columns of `lower`, `upper` and the slack
+    weights are the states, inputs and constraints: see `state_rows` and its two siblings.
+    `damping` is the Levenberg-Marquardt weight on the squared step of each state and input.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        sizes = problem.sizes
+        stages = sizes.horizon + 1
+        self.state_rows = slice(0, sizes.states)
+        self.input_rows = slice(sizes.states, sizes.variables)
+        self.constraint_rows = slice(sizes.variables, sizes.rows)
+        self.parameters = np.zeros(problem.dynamics_function.numel_in(1))
+        self.stage_parameters = np.zeros((stages, problem.dynamics_function.numel_in(2)))
+        self.weights = np.zeros((stages, sizes.outputs, sizes.outputs))
+        self.references = np.zeros((stages, sizes.outputs))
+        self.lower = np.full((stages, sizes.rows), -np.inf)
+        self.upper = np.full((stages, sizes.rows), np.inf)
+        self.slack_linear = np.zeros((stages, sizes.rows))
+        self.slack_quadratic = np.zeros((stages, sizes.rows))
+        self.damping = np.zeros(sizes.variables)
+        self.load(problem)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # The C code holds each array's address, so assigning copies into it.
+        current = self.__dict__.get(name)
+        if isinstance(current, np.ndarray):
+            current[...] = filled(name, value, current.shape)  # type: ignore[arg-type]
+        else:
+            super().__setattr__(name, value)
+
+    def load(self, problem: Problem) -> None:
+        """Take the weights, references and bounds of a problem of the same shape."""
+        if problem.sizes != self._problem.sizes:
+            raise InputError(f"expected a problem of {self._problem.sizes}, not {problem.sizes}")
+        last = problem.horizon
+        self._set_cost("cost", problem.cost, slice(0, last))
+        if problem.terminal_cost:
+            self._set_cost("terminal_cost", problem.terminal_cost, slice(last, None))
+        self._set_bounds("state_bounds", problem.state_bounds, slice(None), self.state_rows)
+        self._set_bounds("input_bounds", problem.input_bounds, slice(0, last), self.input_rows)
+        for name, stages in (
+            ("constraints", slice(0, last)),
+            ("terminal_constraints", slice(last, None)),
+        ):
+            if constraints := getattr(problem, name):
+                first = self.constraint_rows.start
+                rows = slice(first, first + constraints.expression.numel())
+                self._set_bounds(name, constraints.bounds, stages, rows)
+
+    def _set_cost(self, name: str, cost: Cost, stages: slice) -> None:
+        size = cost.outputs.numel()
+        weights = cost.weights
+        if np.ndim(np.squeeze(weights)) < 2:
+            weights = np.diag(filled(f"{name} weights", np.squeeze(weights), (size,)))
+        target = self.weights[stages, :size, :size]
+        weights = filled(f"{name} weights", weights, target.shape)
+        weights = (weights + weights.transpose(0, 2, 1)) / 2
+        if not np.isfinite(weights).all() or (
+            np.linalg.eigvalsh(weights).min() < -1e-9 * np.abs(weights).max()
+        ):
+            raise InputError(f"{name} weights must be finite and positive semidefinite")
+        target[...] = weights
+        self.references[stages, :size] = filled(f"{name} reference", cost.reference, target.shape[:2])
+
+    def _set_bounds(self, name: str, bounds: Bounds, stages: slice, rows: slice) -> None:
+        shape = self.lower[stages, rows].shape
+        values = {key: filled(f"{name} {key}", value, shape) for key, value in vars(bounds).items()}
+        if (values["lower"] > values["upper"]).any():
+            raise InputError(f"{name}: a lower bound lies above its upper bound")
+        if (values["slack_linear"] < 0).any() or (values["slack_quadratic"] < 0).any():
+            raise InputError(f"{name}: a slack weight is negative")
+        for key, value in values.items():
+            getattr(self, key)[stages, rows] = value

@@ -1,0 +1,116 @@
+"""Builds the stage QP at an iterate."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .binding import Struct
+from .compiler import C_DIRECTORY, load_library
+from .data import ProblemData
+from .method import Lpv
+from .problem import Problem
+from .residual import Residual, ResidualStages, residual_stages
+from .stage_function import StageFunction
+from .stage_qp import StageQp
+
+ITERATION_SOURCE = C_DIRECTORY / "iteration.c"
+
+
+class Linearisation:
+    """Fills `qp` from the current contents of `points`, `anchors`, `backoff` and `data`."""
+
+    def __init__(self, problem: Problem, data: ProblemData, points: Array, backoff: Array) -> None:
+        sizes = problem.sizes
+        self.qp = StageQp(sizes, data.slack_linear, data.slack_quadratic)
+        self.anchors = np.zeros_like(points)
+        self.residual: ResidualStages | None = None
+        self.residual_matrix = np.zeros((sizes.states, 0))
+        self._points = points
+        self._library = load_library(ITERATION_SOURCE)
+
+        def arrays(stages: slice, values: Array, jacobians: Array) -> dict[str, Array]:
+            return {
+                "points": points[stages],
+                "anchors": self.anchors[stages],
+                "parameters": data.parameters,
+                "stage_parameters": data.stage_parameters[stages],
+                "values": values[stages],
+                "jacobians": jacobians[stages],
+            }
+
+        running, last = slice(0, sizes.horizon), slice(sizes.horizon, None)
+        next_states, dynamics = np.zeros_like(self.qp.defects), np.zeros_like(self.qp.dynamics)
+        values = np.zeros((len(points), sizes.outputs + sizes.constraints))
+        jacobians = np.zeros((*values.shape, sizes.variables))
+        self.dynamics = StageFunction(
+            problem.dynamics_function, problem.runge_kutta, **arrays(running, next_states, dynamics)
+        )
+        self._functions = (
+            self.dynamics,
+            StageFunction(problem.stage_function, None, **arrays(running, values, jacobians)),
+            StageFunction(problem.terminal_function, None, **arrays(last, values, jacobians)),
+        )
+        self._assembly = Struct(
+            ITERATION_SOURCE,
+            "assembly",
+            qp=self.qp.struct,
+            outputs=sizes.outputs,
+            points=points,
+            next_states=next_states,
+            dynamics=dynamics,
+            values=values,
+            jacobians=jacobians,
+            weights=data.weights,
+            references=data.references,
+            damping=data.damping,
+            lower=data.lower,
+            upper=data.upper,
+            backoff=backoff,
+            movable=_moved_by_the_input(problem),
+        )
+
+    def use_residual(self, residual: Residual | None) -> None:
+        """Add `residual` to the dynamics from now on, in place of any other."""
+        if residual is None:
+            self.residual, self.residual_matrix = None, self.residual_matrix[:, :0].copy()
+            self._assembly.set(residuals=0)
+            return
+        matrix = np.array(residual.matrix, dtype=float, order="C")
+        if matrix.ndim != 2 or len(matrix) != self.qp.sizes.states:
+            raise InputError(f"the residual's matrix needs {self.qp.sizes.states} rows")
+        outputs = matrix.shape[1]
+        self.residual = residual_stages(residual.model, outputs, self._points[:-1], self.anchors[:-1])
+        self.residual_matrix = matrix
+        self._assembly.set(
+            residuals=outputs,
+            residual_matrix=matrix,
+            residual_values=self.residual.values,
+            residual_jacobians=self.residual.jacobians,
+        )
+
+    def linearise(self, embedding: Lpv | None = None, *, with_variance: bool = False) -> None:
+        """Fill in the QP's dynamics and constraint matrices: Jacobians, or their integrals."""
+        for function in self._functions:
+            function.linearise(embedding and embedding.quadrature)
+        if self.residual is not None:
+            quadrature = embedding and embedding.residual_quadrature
+            self.residual.linearise(quadrature, with_variance=with_variance)
+        self._library.assemble_dynamics(self._assembly.pointer)
+
+    def complete(self, *, with_hessian: bool = True) -> tuple[float, float]:
+        """Fill in the QP's cost and bounds. Returns the cost of the horizon and of stage 0."""
+        self._library.assemble_cost_and_bounds(self._assembly.pointer, with_hessian)
+        return self._assembly.members.cost, self._assembly.members.stage_cost
+
+
+def _moved_by_the_input(problem: Problem) -> np.ndarray:
+    """For each row of a stage, whether that stage's own input changes it."""
+    sizes = problem.sizes
+    movable = np.zeros(sizes.rows, dtype=np.intc)
+    movable[sizes.states : sizes.variables] = 1
+    for row, column in zip(*problem.stage_function.jac_sparsity(0, 0).get_triplet(), strict=True):
+        if row >= sizes.outputs and column >= sizes.states:
+            movable[sizes.variables + row - sizes.outputs] = 1
+    return movable

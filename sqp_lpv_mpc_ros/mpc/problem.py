@@ -1,0 +1,190 @@
+"""The statement of an optimal control problem: the paper's equation (2), with outputs."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import casadi as ca
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+
+Expression = Any  # a CasADi SX or MX column
+MAX_HORIZON = 10_000
+
+
+@dataclass(frozen=True)
+class RungeKutta4:
+    """Dynamics given by their time `derivative`, integrated over `step` with the input held."""
+
+    derivative: Expression
+    step: float
+    substeps: int = 1
+
+    def __post_init__(self) -> None:
+        if not (0.0 < self.step < math.inf and self.substeps >= 1):
+            raise InputError(f"cannot integrate {self.step} s in {self.substeps} substeps")
+
+
+@dataclass(frozen=True)
+class Cost:
+    """(outputs - reference)' weights (outputs - reference). A vector of weights is a diagonal."""
+
+    outputs: Expression
+    weights: ArrayLike
+    reference: ArrayLike = 0.0
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """Lower and upper bounds: one number, one for each entry, or a row for each stage.
+
+    An entry with a slack weight is soft: exceeding it by s costs linear * s + quadratic * s^2.
+    """
+
+    lower: ArrayLike = -math.inf
+    upper: ArrayLike = math.inf
+    slack_linear: ArrayLike = 0.0
+    slack_quadratic: ArrayLike = 0.0
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """Bounds on any expression. By default, expression <= 0."""
+
+    expression: Expression
+    bounds: Bounds = Bounds(upper=0.0)
+
+
+class Sizes(NamedTuple):
+    """Stage and terminal outputs share one size, the larger; so do the constraints."""
+
+    horizon: int
+    states: int
+    inputs: int
+    outputs: int
+    constraints: int
+
+    @property
+    def variables(self) -> int:
+        """The length of a stage's *point*: its state, then its input."""
+        return self.states + self.inputs
+
+    @property
+    def rows(self) -> int:
+        """What can be bounded in a stage: its variables, then its constraints."""
+        return self.variables + self.constraints
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Problem:
+    """Minimise the costs over `horizon` stages, subject to the dynamics and the constraints.
+
+    `state`, `input` and both kinds of parameters are CasADi symbols, all SX or all MX. `dynamics`
+    is the next state, or a `RungeKutta4`. The numbers here are the first values of `Solver.data`.
+    """
+
+    state: Expression
+    input: Expression
+    dynamics: Expression | RungeKutta4
+    horizon: int
+    cost: Cost
+    terminal_cost: Cost | None = None
+    state_bounds: Bounds = Bounds()
+    input_bounds: Bounds = Bounds()
+    constraints: Constraints | None = None
+    terminal_constraints: Constraints | None = None
+    parameters: Expression | None = None  # one value for the whole horizon
+    stage_parameters: Expression | None = None  # one value for each stage
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.horizon <= MAX_HORIZON:
+            raise InputError(f"the horizon must be 1 to {MAX_HORIZON}, not {self.horizon}")
+        for name in ("state", "input"):
+            symbol = getattr(self, name)
+            if not isinstance(symbol, ca.SX | ca.MX) or not symbol.is_column() or symbol.is_empty():
+                raise InputError(f"{name} must be a column of CasADi symbols")
+        if self.dynamics_function.numel_out(0) != self.state.numel():
+            raise InputError(
+                f"the dynamics have {self.dynamics_function.numel_out(0)} entries, "
+                f"but the state has {self.state.numel()}"
+            )
+        if any(ca.depends_on(part, self.input) for part in self._terminal_parts):
+            raise InputError("the terminal cost and constraints cannot depend on the input")
+
+    @functools.cached_property
+    def sizes(self) -> Sizes:
+        """The problem's dimensions."""
+        outputs, constraints = (
+            max(stage.numel(), terminal.numel())
+            for stage, terminal in zip(self._stage_parts, self._terminal_parts, strict=True)
+        )
+        return Sizes(self.horizon, self.state.numel(), self.input.numel(), outputs, constraints)
+
+    @property
+    def runge_kutta(self) -> tuple[float, int] | None:
+        """Step and substeps, if `dynamics_function` is a time derivative."""
+        if isinstance(self.dynamics, RungeKutta4):
+            return self.dynamics.step, self.dynamics.substeps
+        return None
+
+    @functools.cached_property
+    def dynamics_function(self) -> ca.Function:
+        """(point, parameters, stage parameters) to the next state, or to its time derivative."""
+        dynamics = self.dynamics.derivative if self.runge_kutta else self.dynamics
+        return self.function("dynamics", dynamics)
+
+    @functools.cached_property
+    def stage_function(self) -> ca.Function:
+        """(point, parameters, stage parameters) to the outputs, then the constraints."""
+        return self.function("cost and constraints", self._padded(*self._stage_parts))
+
+    @functools.cached_property
+    def terminal_function(self) -> ca.Function:
+        """As `stage_function`, for the last stage."""
+        return self.function("terminal cost and constraints", self._padded(*self._terminal_parts))
+
+    def function(self, what: str, expression: Expression) -> ca.Function:
+        """`expression` as an SX function of (point, parameters, stage parameters)."""
+        symbols = [
+            self._column(None) if symbol is None else symbol
+            for symbol in (self.parameters, self.stage_parameters)
+        ]
+        try:
+            inputs = [ca.vertcat(self.state, self.input), *symbols]
+            function = ca.Function("f", inputs, [self._column(expression)], {"allow_free": True})
+            if function.has_free():
+                raise InputError(f"{what}: undeclared symbols {', '.join(function.get_free())}")
+            return function.expand()
+        except (RuntimeError, NotImplementedError) as error:
+            raise InputError(f"{what}: CasADi cannot make a function of it: {error}") from error
+
+    @property
+    def _stage_parts(self) -> tuple[Expression, Expression]:
+        return self._parts(self.cost, self.constraints)
+
+    @property
+    def _terminal_parts(self) -> tuple[Expression, Expression]:
+        return self._parts(self.terminal_cost, self.terminal_constraints)
+
+    def _parts(self, cost: Cost | None, constraints: Constraints | None) -> tuple[Any, Any]:
+        return (
+            self._column(cost and cost.outputs),
+            self._column(constraints and constraints.expression),
+        )
+
+    def _column(self, expression: Expression | None) -> Expression:
+        kind = type(self.state)
+        return kind(0, 1) if expression is None else ca.vec(kind(expression))
+
+    def _padded(self, outputs: Expression, constraints: Expression) -> Expression:
+        zeros = type(self.state).zeros
+        return ca.vertcat(
+            outputs,
+            zeros(self.sizes.outputs - outputs.numel()),
+            constraints,
+            zeros(self.sizes.constraints - constraints.numel()),
+        )
