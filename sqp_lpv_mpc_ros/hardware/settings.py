@@ -6,7 +6,7 @@ import ipaddress
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..racing.venue import VenueSettings
+from ..racing.safety import SafetySettings
 from ..settings import Settings, setting
 
 LOOPBACK = "127.0.0.1"
@@ -43,43 +43,27 @@ class MocapSettings(Settings):
 
 
 @dataclass(frozen=True)
-class CarInterfaceSettings(VenueSettings):
+class CarInterfaceSettings(SafetySettings):
     """The radio link, and the limits at which the car is stopped."""
 
     address: str = setting(LOOPBACK, "This computer's IPv4 address, which the car sends to")
     port: int = setting(RADIO_PORT, "The UDP port that the car sends to", within=PORTS)
     car_address: str = setting("", "The car's IPv4 address; empty takes the first car that sends")
-    auto_arm: bool = setting(False, "Arm once when all is ready; only with a loopback address")
     send_rate: float = setting(100.0, "Set-points sent to the car", "Hz", within=(50.0, 500.0))
     sensor_rate: float = setting(
         50.0, "Gyro and wheel speeds published; 0 for none", "Hz", within=(0.0, 250.0)
     )
-    timeout: float = setting(
-        0.08,
-        "Silence of the controller, estimator or mocap that stops the car",
-        "s",
-        within=(0.02, 5.0),
-    )
-    radio_timeout: float = setting(0.2, "Silence of the car that stops it", "s", within=(0.02, 5.0))
-    off_track_margin: float = setting(
-        0.0, "How far the car's centre may cross a border", "m", within=(-1.0, 100.0)
-    )
-    max_torque: float = setting(1.0, "A command beyond this torque stops the car", within=(0, 1))
-    max_steer: float = setting(
-        0.5, "A command beyond this steer stops the car", "rad", within=(0.0, 1.5)
-    )
     low_battery: float = setting(4.4, "Warn below this battery voltage", "V", within=(0.0, 100.0))
 
     def check(self) -> None:
-        address = parse_address("address", self.address)
+        address = _parse_address("address", self.address)
         if self.car_address:
-            parse_address("car_address", self.car_address)
+            _parse_address("car_address", self.car_address)
         if self.auto_arm and not address.is_loopback:
             raise InputError(f"auto_arm is for simulation, but address {address} is not loopback")
 
 
-def parse_address(name: str, text: str) -> ipaddress.IPv4Address:
-    """The setting `name` as an IPv4 address, or `InputError`."""
+def _parse_address(name: str, text: str) -> ipaddress.IPv4Address:
     try:
         return ipaddress.IPv4Address(text)
     except ValueError:

@@ -1,0 +1,99 @@
+"""The simulator node: stands in for QTM and the car, at the wire."""
+
+from __future__ import annotations
+
+import threading
+import time
+from typing import Any
+
+from ..hardware.clocks import system_time
+from ..racing.estimate import Estimate
+from ..sim.lab import SimulatedLab
+from ..sim.settings import ONE_SHOT_FAULTS, Faults, SimulatorSettings
+from . import topics
+from .base import BaseNode, Health
+from .convert import laps_message, state_message
+from .parameters import to_parameter
+from .process import run_node
+
+_AT_REST = {f"faults.{name}": getattr(Faults(), name) for name in ONE_SHOT_FAULTS}
+
+
+class Simulator(BaseNode[SimulatorSettings]):
+    """The lab runs in a thread, which wakes at each frame's time and costs less than a timer."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("simulator", SimulatorSettings(), **options)
+        track, car = self.settings.load_track(), self.settings.load_plant()
+        self._truth = self.publisher(topics.SIM_TRUTH)
+        self._laps = self.publisher(topics.SIM_LAPS)
+        self._score: tuple[int, int] | None = None
+        self._fired = self.create_guard_condition(self._reset_one_shots)
+        self._fired.trigger()
+        self._lab = SimulatedLab(self.settings, track, car, time.monotonic())
+        self._lock = threading.Lock()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def reconfigure(self, settings: SimulatorSettings) -> None:
+        # A fault that has fired, and whose parameter is not reset yet, must not fire again.
+        before, after = self.settings.values(), settings.values()
+        spent = {name: rest for name, rest in _AT_REST.items() if before[name] == after[name]}
+        with self._lock:
+            self._lab.inject(settings.updated(spent), time.monotonic())
+        self._fired.trigger()
+
+    def health(self) -> Health:
+        lab = self._lab
+        values = {
+            "qtm_clients": lab.cameras.server.client_count,
+            "commands": lab.car.commands,
+            "throttle": lab.car.command.throttle,
+            "steering": lab.car.command.steering,
+            "watchdog_cuts": lab.car.watchdog_cuts,
+        }
+        if (neutral_since := lab.car.neutral_since) is not None:
+            values["neutral_since"] = system_time(neutral_since)
+        waiting = [
+            what
+            for what, there in (("QTM client", "qtm_clients"), ("radio command", "commands"))
+            if not values[there]
+        ]
+        return Health(f"waiting for a {' and a '.join(waiting)}" if waiting else "", values=values)
+
+    def close(self) -> None:
+        self.finished = True
+        self._thread.join()
+        self._lab.close()
+
+    def _run(self) -> None:
+        try:
+            while not self.finished:
+                with self._lock:
+                    wake = self._lab.run_until(time.monotonic())
+                    self._publish()
+                time.sleep(max(0.0, wake - time.monotonic()))
+        finally:
+            self.finished = True
+
+    def _publish(self) -> None:
+        lab = self._lab
+        if self._truth.get_subscription_count():
+            stamp = system_time(lab.time)
+            x, y, yaw, vx, vy, yaw_rate = lab.plant.motion.tolist()
+            self._truth.publish(state_message(Estimate(stamp, x, y, yaw, vx, vy, yaw_rate, stamp)))
+        score = (len(lab.referee.lap_times), lab.referee.wall_contacts)
+        if score != self._score:
+            self._score = score
+            self._laps.publish(laps_message(system_time(lab.time), lab.referee))
+
+    def _reset_one_shots(self) -> None:
+        values = self.settings.values()
+        self.set_parameters(
+            [to_parameter(name, rest) for name, rest in _AT_REST.items() if values[name] != rest]
+        )
+
+
+def main() -> int:
+    """Run the node."""
+    return run_node(Simulator)

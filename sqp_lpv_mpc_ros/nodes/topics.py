@@ -1,0 +1,129 @@
+"""The graph's topics and services: name, type and quality of service, each stated once."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import BatteryState
+from std_msgs.msg import Header
+
+from sqp_lpv_mpc_ros.msg import (
+    CarCommand,
+    CarSensors,
+    CarState,
+    ControllerSetup,
+    ControllerSnapshot,
+    ControllerStatus,
+    Laps,
+    Prediction,
+    SafetyState,
+    SettingsChange,
+)
+
+MAP_FRAME = "map"
+BODY_FRAME = "base_link"
+
+# Publishers are always reliable, which suits every subscriber. Readers of a live stream ask for
+# best effort: that suits every publisher, and a retransmission never holds up a newer message.
+STREAM = QoSProfile(depth=20, reliability=ReliabilityPolicy.BEST_EFFORT)
+NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
+RELIABLE = QoSProfile(depth=100)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+@dataclass(frozen=True, eq=False)
+class Topic:
+    """A topic. A `name` without a leading slash is relative to the car's namespace."""
+
+    name: str
+    type: Any
+    source: str
+    meaning: str
+    qos: QoSProfile = RELIABLE
+    reader_qos: QoSProfile | None = None  # if it differs from the publisher's
+
+
+@dataclass(frozen=True)
+class Service:
+    """A `std_srvs/Trigger` service."""
+
+    name: str
+    source: str
+    meaning: str
+
+
+POSE = Topic(
+    "pose",
+    PoseStamped,
+    "mocap_bridge",
+    "The car's pose, stamped with its capture time; none while occluded",
+    reader_qos=STREAM,
+)
+OCCLUSION = Topic(
+    "occlusion",
+    Header,
+    "mocap_bridge",
+    "The capture time of each frame that lacks the car, to tell occlusion from silence",
+    reader_qos=NEWEST,
+)
+STATE = Topic(
+    "state",
+    CarState,
+    "estimator",
+    "Pose and velocities, after each pose, and by timer while poses are missing",
+    reader_qos=NEWEST,
+)
+COMMAND = Topic(
+    "command",
+    CarCommand,
+    "mpcc",
+    "Torque and steering rates, every tick, also while the car is not armed",
+    reader_qos=NEWEST,
+)
+STATUS = Topic("status", ControllerStatus, "mpcc", "Inputs, outputs and timing of every tick")
+PREDICTION = Topic(
+    "prediction", Prediction, "mpcc", "The plan, only while subscribed", reader_qos=NEWEST
+)
+LAPS = Topic("laps", Laps, "mpcc", "Laps and wall contacts, judged from the estimate", LATCHED)
+SETUP = Topic("setup", ControllerSetup, "mpcc", "Track, car, settings and version", LATCHED)
+SETTINGS_CHANGES = Topic(
+    "settings_changes",
+    SettingsChange,
+    "mpcc",
+    "Each change of the controller's settings, with the tick from which it holds",
+    QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL),
+)
+SNAPSHOTS = Topic(
+    "snapshots",
+    ControllerSnapshot,
+    "mpcc",
+    "The controller's whole state, once a second while subscribed",
+    QoSProfile(depth=2, durability=DurabilityPolicy.TRANSIENT_LOCAL),
+)
+APPLIED_COMMAND = Topic(
+    "applied_command",
+    CarCommand,
+    "car_interface",
+    "Each command as sent to the radio, in model units; neutral when not driving",
+    reader_qos=STREAM,
+)
+SENSORS = Topic("sensors", CarSensors, "car_interface", "Gyro and wheel speeds", reader_qos=STREAM)
+BATTERY = Topic("battery", BatteryState, "car_interface", "The car's battery")
+SAFETY = Topic(
+    "safety", SafetyState, "car_interface", "Whether the car may drive, and why not", LATCHED
+)
+SIM_TRUTH = Topic("sim/truth", CarState, "simulator", "The true motion, only while subscribed")
+SIM_LAPS = Topic(
+    "sim/laps", Laps, "simulator", "Laps and wall contacts, judged from the true motion", LATCHED
+)
+DIAGNOSTICS = Topic(
+    "/diagnostics", DiagnosticArray, "every node", "Health, and the input that a node waits for"
+)
+
+ARM = Service("arm", "car_interface", "Let the car drive, or say what prevents it")
+STOP = Service("stop", "car_interface", "Send neutral until the car is armed again")
+SAVE_GP = Service("save_gp", "mpcc", "Write the learned model to `gp.save_path`")
