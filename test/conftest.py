@@ -1,7 +1,10 @@
 """Fixtures for every test."""
 
+import importlib.util
 import json
 import os
+import platform
+import socket
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -22,6 +25,8 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+HAS_ROS_WHEELS = (platform.system(), platform.machine()) == ("Linux", "x86_64")
 
 
 @pytest.fixture(scope="session")
@@ -45,3 +50,37 @@ def cli(capsys):
         return SimpleNamespace(status=status, out=out, err=err, json=result)
 
     return run
+
+
+@pytest.fixture(scope="session")
+def ros():
+    """Skip a test where there is no ROS. On Linux x86-64 the wheels exist, so it fails instead."""
+    for module in ("rclpy", "sqp_lpv_mpc_ros.msg"):
+        if importlib.util.find_spec(module) is None:
+            if HAS_ROS_WHEELS:
+                pytest.fail(f"{module} is missing; run `make setup`")
+            pytest.skip(f"{module} is not installed")
+
+
+@pytest.fixture(scope="session")
+def ros_domain(ros):
+    """A ROS domain that no other test run on this machine uses. Child processes inherit it."""
+    with socket.socket(socket.AF_UNIX) as lock:
+        for domain in range(60, 100):
+            try:
+                lock.bind(f"\0sqp-lpv-mpc-test-domain-{domain}")
+            except OSError:
+                continue
+            os.environ["ROS_DOMAIN_ID"] = str(domain)
+            yield domain
+            return
+    pytest.fail("no free ROS domain")
+
+
+@pytest.fixture
+def graph(ros_domain):
+    """An empty graph in /car. See `graph_harness.Graph`."""
+    from graph_harness import Graph
+
+    with Graph(ros_domain) as started:
+        yield started

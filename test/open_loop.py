@@ -13,7 +13,7 @@ from sqp_lpv_mpc_ros.sim.plant import Plant
 CHRONOS = Car()
 WORN = Car(Df=0.52, Dr=0.8, Cm1=1.078, m=0.2)
 STEP, TICK = 0.005, 1 / 30
-LATENCY = 0.005
+LATENCY, RADIO_LATENCY = 0.005, 0.01
 
 
 @functools.cache
@@ -57,7 +57,7 @@ def measure(drive, seed=0):
     wheels = motions[:, 3] / drive.car.wheel_radius + rng.normal(0, 0.7, len(stamps))
     return (
         np.column_stack((times + LATENCY, times, poses)),
-        np.column_stack((stamps + 0.001, stamps, gyro, wheels)),
+        np.column_stack((stamps + RADIO_LATENCY, stamps + RADIO_LATENCY, gyro, wheels)),
     )
 
 

@@ -23,8 +23,14 @@ _PARSER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _REAL = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _WORDS = {
-    **{"": None, "~": None, "null": None, "true": True, "false": False},
-    **{".inf": float("inf"), "-.inf": float("-inf"), ".nan": float("nan")},
+    "": None,
+    "~": None,
+    "null": None,
+    "true": True,
+    "false": False,
+    ".inf": float("inf"),
+    "-.inf": float("-inf"),
+    ".nan": float("nan"),
 }
 _INDENT = re.compile(r"^[ \t\xa0]+", re.MULTILINE)
 

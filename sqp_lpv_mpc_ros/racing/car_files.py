@@ -20,8 +20,13 @@ _FORMAT_VERSION = 1
 _REQUIRED = ("m", "I", "lf", "lr", "Bf", "Cf", "Df", "Br", "Cr", "Dr", "Cm1", "Cm2")
 _NAMES = {
     **{name.lower(): name for name in Car.declarations()},
-    **{"cd": "Cd2", "croll": "Cd0", "car_width": "width"},  # CRS
-    **{"iz": "I", "cr0": "Cd0", "cr2": "Cd2", "car_w": "width"},  # ORCA
+    "cd": "Cd2",
+    "croll": "Cd0",
+    "car_width": "width",  # CRS
+    "iz": "I",
+    "cr0": "Cd0",
+    "cr2": "Cd2",
+    "car_w": "width",  # ORCA
 }
 # What those projects keep in the same file for other parts of their software.
 _UNUSED = frozenset((

@@ -12,9 +12,9 @@ import numpy as np
 from ..car import Car
 from ..commands import Command
 from ..estimate import Estimate, Quality
-from ..vehicle import wrap_angle
+from ..vehicle import MOTION_SIZE, VELOCITIES, wrap_angle
 from .frame_clock import FrameClock
-from .measurements import Pose, PoseMeasurement, SensorMeasurement, pose_difference
+from .measurements import GyroWatch, Pose, PoseMeasurement, SensorMeasurement, pose_difference
 from .process import Belief, Process
 from .settings import EstimatorSettings
 
@@ -25,6 +25,7 @@ _CLOCK_JUMP = 0.1  # s back
 _MOVE_TIME = 0.2  # s for which poses must agree on another place before it is believed
 _SEED_TIME = 0.018  # s between the two poses that give the first velocity
 _SETTLING_TIME = 0.1  # s
+_TELLING_SPEED = 0.3  # m/s from which a position tells one frame from the next
 _HISTORY = 64  # measurements that a late one can still be put before
 _FASTEST = 100.0  # m/s and rad/s; beyond this a state is nonsense
 _FARTHEST = 1e7  # m; leaves room for UTM coordinates
@@ -71,8 +72,8 @@ class Estimator:
             self.counters.mistimed_poses += 1
             return
         self._frame = frame
-        time = self._clock.capture_time(stamp)
-        pose = PoseMeasurement(time, (x, y, yaw), self._pose_noise, self._clock.timing_noise)
+        time, timing_noise = self._clock.capture_time(stamp, lambda: self._time_at(x, y))
+        pose = PoseMeasurement(time, (x, y, yaw), self._pose_noise, timing_noise)
         if self._history and time - self._pose_time > self.settings.lost_after:
             self._restart()
         if self._history:
@@ -102,6 +103,9 @@ class Estimator:
             return
         if not self._history or self._is_lost(self._now):
             return
+        if not self._gyro_watch.trusts(stamp):
+            yaw_rate = math.nan
+        stamp -= self.settings.sensor_delay
         speed_noise = self._wheel_radius * self.settings.wheel_noise / math.sqrt(2)
         reading = SensorMeasurement(stamp, yaw_rate, self.settings.gyro_noise, speed, speed_noise)
         timely = self._history[0][1].time <= stamp <= self._now + _LARGEST_LEAD
@@ -128,7 +132,8 @@ class Estimator:
         self._history: deque[tuple[_Measurement, Belief]] = deque(maxlen=_HISTORY)
         self._seeds: deque[PoseMeasurement] = deque(maxlen=_HISTORY)
         self._learnt: Belief | None = None
-        self._clock = FrameClock()
+        self._clock = FrameClock(self.settings.fixed_rate)
+        self._gyro_watch = GyroWatch(self.settings.yaw_noise)
         self._frame = (-math.inf, 0.0, 0.0, 0.0)
         self._now = self._pose_time = self._pose_arrival = -math.inf
         self._settled_at = math.inf
@@ -146,6 +151,15 @@ class Estimator:
         self._learnt = self._history[-1][1]
         self._history.clear()
         self._displaced, self._settled_at = None, math.inf
+
+    def _time_at(self, x: float, y: float) -> float:
+        """When the car should pass this point. NaN if it is too slow to tell."""
+        if not self._history:
+            return math.nan
+        belief = self._history[-1][1]
+        last_x, last_y, yaw, vx, _, _ = belief.mean[:MOTION_SIZE].tolist()
+        ahead = (x - last_x) * math.cos(yaw) + (y - last_y) * math.sin(yaw)
+        return belief.time + ahead / vx if abs(vx) > _TELLING_SPEED else math.nan
 
     def _is_lost(self, now: float) -> bool:
         return now - self._pose_time > self.settings.lost_after
@@ -190,7 +204,8 @@ class Estimator:
         expected, used = self._insert(pose)
         if used:
             self._used(pose)
-            if not max(map(abs, self._history[-1][1].mean[3:6].tolist())) < _FASTEST:
+            self._gyro_watch.observe(pose.time, pose.surprise(expected)[2])
+            if not max(map(abs, self._history[-1][1].mean[VELOCITIES].tolist())) < _FASTEST:
                 self._restart()
                 self._start(pose)
             return

@@ -8,16 +8,17 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
 from ...arrays import Array
 
-_WINDOW = 128  # intervals
+_WINDOW = 128  # intervals that a review looks at
 _FIRST_REVIEW, _REVIEW_EVERY = 6, 32  # frames
+_MEMORY = 400  # frames that the line through the stamps is fitted to
 _EVEN = 0.02  # the share of a period within which stamps count as capture times
 _LONGEST_BURST = 0.12  # s; a longer interval is a hole
-_GAIN = 0.04
 _TRUSTED = 1e-4  # s; the timing noise left in even stamps
 _UNKNOWN = 5e-3  # s; the timing noise assumed until the first review
 
@@ -29,58 +30,75 @@ def frame_period(intervals: Array) -> tuple[float, bool]:
         frames = np.maximum(np.round(intervals / median), 1.0)
         if np.mean(np.abs(intervals / median - frames) < _EVEN) > 0.75:
             return median, True
-        if np.mean(intervals < 0.3 * median) < 0.05 and np.quantile(intervals, 0.8) < 2 * median:
-            # Jitter without bursts. An interval that no short one makes up for lost a frame.
-            pairs = np.append(intervals[:-1] + intervals[1:], 0.0) / median
-            frames = np.maximum(np.minimum(frames, np.round(pairs) - 1), 1.0)
-            return float(intervals.sum() / frames.sum()), False
-    kept = intervals[intervals < max(_LONGEST_BURST, 3 * median)]
-    return (float(kept.mean()) if kept.size else median), False
+    kept = intervals[intervals <= max(_LONGEST_BURST, 3 * median)]
+    # The slope of a line through the stamps, which a burst at either end hardly moves.
+    weights = np.arange(1, kept.size + 1) * np.arange(kept.size, 0.0, -1)
+    period = float(kept.dot(weights) / weights.sum())
+    return period, period <= 0.0
 
 
 class FrameClock:
     """Gives each frame its likely capture time. Even stamps pass unchanged."""
 
-    def __init__(self) -> None:
-        self.timing_noise = _UNKNOWN  # s; of the times that `capture_time` returns
+    def __init__(self, fixed_rate: bool) -> None:
+        self._fixed_rate = fixed_rate
         self._intervals: deque[float] = deque(maxlen=_WINDOW)
         self._stamp = self._time = -math.inf
-        self._period, self._even = 0.0, True
-        self._jitter = 0.0
-        self._frames = 0
+        self._period, self._even, self._jitter = 0.0, True, 0.0
+        self._frames = self._fitted = 0
 
     @property
     def patience(self) -> float:
         """How long after one frame the next is overdue."""
         return max(0.03, 2.5 * self._period + self._jitter)
 
-    def capture_time(self, stamp: float) -> float:
-        """The time of the next frame. Stamps must not decrease, and the times do not either."""
+    def capture_time(self, stamp: float, implied: Callable[[], float]) -> tuple[float, float]:
+        """The next frame's time and that time's noise. Stamps must not decrease; times do not.
+
+        `implied` gives the time at which the car should have reached this pose, or NaN. It tells
+        a late frame from one that follows a lost frame.
+        """
+        interval, self._stamp = stamp - self._stamp, stamp
         if self._frames:
-            self._intervals.append(stamp - self._stamp)
-        self._stamp = stamp
+            self._intervals.append(interval)
         self._frames += 1
         young = _FIRST_REVIEW <= self._frames < _REVIEW_EVERY and self._frames % 2 == 0
         if young or self._frames % _REVIEW_EVERY == 0:
             self._review()
-        self._time = max(self._time, stamp if self._even else self._smoothed(stamp))
-        return self._time
+        if not self._even:
+            self._time = max(self._time, self._on_line(stamp, implied))
+            return self._time, _TRUSTED + self._jitter * max(0.05, 8 / self._fitted)
+        self._time = max(self._time, stamp)
+        if self._fixed_rate and self._frames < _FIRST_REVIEW:
+            return self._time, _UNKNOWN
+        crowded = self._fixed_rate and interval < 0.5 * self._period
+        return self._time, _LONGEST_BURST if crowded else _TRUSTED
 
     def _review(self) -> None:
         intervals = np.array(self._intervals)
-        self._period, self._even = frame_period(intervals)
-        self._even = self._even or self._period <= 0.0
-        self._jitter = float(np.quantile(np.abs(intervals - self._period), 0.9))
-        if self._even:
-            self.timing_noise = _TRUSTED
-        else:
-            self.timing_noise = _TRUSTED + self._jitter * max(0.1, 8 / self._frames)
+        period, even = frame_period(intervals)
+        self._jitter = float(np.quantile(np.abs(intervals - period), 0.9))
+        following = not self._even and self._frames > _REVIEW_EVERY
+        if even or not following or abs(period - self._period) > 0.3 * period:
+            self._period, self._fitted = period, min(self._frames, _REVIEW_EVERY)
+        self._even = even or not self._fixed_rate
 
-    def _smoothed(self, stamp: float) -> float:
-        expected = self._time + self._period
-        error = stamp - expected
-        if error > max(0.7 * self._period, 1.5 * self._jitter):
-            expected += round(error / self._period) * self._period
-        elif error < -max(0.7 * self._period, 1.5 * self._jitter):
+    def _on_line(self, stamp: float, implied: Callable[[], float]) -> float:
+        """One step of a recursive least-squares line through the stamps."""
+        period = self._period
+        expected = self._time + period
+        if stamp - expected > 0.5 * period:
+            lost = self._lost_frames(stamp - expected, implied() - expected)
+            expected += lost * period
+        error, count = stamp - expected, self._fitted
+        if abs(error) > period + 3 * self._jitter + (_LONGEST_BURST if error > 0 else 0.0):
             return stamp
-        return expected + max(_GAIN, 2 / self._frames) * (stamp - expected)
+        self._fitted = min(count + 1, _MEMORY)
+        self._period = max(period + 6 * error / (count * (count + 1)), 0.5 * period)
+        return expected + 4 * error / (count + 1)
+
+    def _lost_frames(self, stamp_late: float, pose_ahead: float) -> int:
+        most = round(stamp_late / self._period)
+        if stamp_late < _LONGEST_BURST and math.isfinite(pose_ahead):
+            return min(max(round(pose_ahead / self._period), 0), most)
+        return most if stamp_late > 1.5 * self._jitter else 0

@@ -16,6 +16,8 @@ Pose = tuple[float, float, float]  # x, y, yaw
 
 _POSE_GATE = 25.0  # chi-square with three degrees of freedom: one good pose in 65 000 is beyond
 _SENSOR_GATE = 16.0  # four sigma
+_DRAG_LIMIT, _DRAG_GAIN = 3.0, 0.25  # a running mean of yaw surprises, in sigmas of a pose
+_DISTRUST = 10.0  # s
 _SMALLEST_JUMP, _SMALLEST_TURN = 0.02, 0.2  # m, rad; a smaller surprise only counts for less
 
 
@@ -103,3 +105,26 @@ def _corrected(belief: Belief, row: Array, spread: float, residual: float) -> Be
     gain = row / spread
     covariance = belief.covariance - gain[:, None] * row
     return Belief(belief.time, belief.mean + gain * residual, covariance, belief.modelled)
+
+
+class GyroWatch:
+    """Sets aside a gyro that drags the yaw away from the poses: dead, reversed or very late.
+
+    The gate cannot: the filter follows the gyro so closely that each reading looks plausible.
+    """
+
+    def __init__(self, yaw_noise: float) -> None:
+        self._limit = _DRAG_LIMIT * yaw_noise
+        self._drag = 0.0
+        self._distrusted_until = -math.inf
+
+    def observe(self, time: float, yaw_surprise: float) -> None:
+        """Take the yaw by which a pose differed from the prediction."""
+        capped = min(max(yaw_surprise, -2 * self._limit), 2 * self._limit)
+        self._drag += _DRAG_GAIN * (capped - self._drag)
+        if abs(self._drag) > self._limit:
+            self._distrusted_until = time + _DISTRUST
+
+    def trusts(self, time: float) -> bool:
+        """Whether to use a reading taken at `time`."""
+        return time > self._distrusted_until

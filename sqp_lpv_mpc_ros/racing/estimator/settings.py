@@ -15,6 +15,12 @@ class EstimatorSettings(Settings):
     command_delay: float = setting(
         0.02, "From an applied command's stamp until it acts on the car", "s", within=(0.0, 0.5)
     )
+    sensor_delay: float = setting(
+        0.01, "Age of gyro and wheel speeds at their stamp", "s", within=(0.0, 0.1)
+    )
+    fixed_rate: bool = setting(
+        True, "Poses are captured at a fixed rate, so that uneven stamps can be repaired"
+    )
     position_noise: float = setting(0.0005, "Noise of a pose's x and y", "m", within=(1e-6, 0.1))
     yaw_noise: float = setting(0.005, "Noise of a pose's yaw", "rad", within=(1e-6, 0.5))
     gyro_noise: float = setting(0.02, "Noise of the gyro", "rad/s", within=(1e-4, 1e3))

@@ -11,6 +11,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from .corridor import narrowed
+from .loops import without_loops
 
 _FORMAT_VERSION = 1
 _STORED_COLUMNS = ("x", "y", "heading", "left", "right")
@@ -18,6 +19,7 @@ _ROWS_PER_WIDTH = 40
 _MIN_ROWS, _MAX_ROWS = 400, 100_000
 _MAX_LENGTH_IN_WIDTHS = 5000
 _REACH_IN_WIDTHS = 3.0
+_LOOP_ROWS = 4 * _ROWS_PER_WIDTH
 _PROJECTION_STEPS = 40
 _PROJECTION_TOLERANCE = 1e-5  # of the distance between rows
 
@@ -168,12 +170,21 @@ class Track:
                 return int(legs[np.argmax(np.cos(heading[legs] - yaw) - offset)])
         return int(np.argmin(distance))
 
-    def borders(self) -> tuple[Array, Array]:
-        """The left and right borders as closed lines of (x, y) rows."""
-        x, y, heading, left, right = np.column_stack([self._columns, self._columns[:, 0]])
+    def borders(self, max_points: int = _MAX_ROWS) -> tuple[Array, Array]:
+        """The left and right borders as closed lines of (x, y) rows, for drawing."""
+        x, y, heading, left, right = self._columns
         centre = np.column_stack([x, y])
         normal = np.column_stack([-np.sin(heading), np.cos(heading)])
-        return centre + normal * left[:, None], centre - normal * right[:, None]
+        rows = np.linspace(0, self._size, min(self._size + 1, max_points)).astype(int) % self._size
+        return (
+            without_loops(centre + normal * left[:, None], heading, _LOOP_ROWS)[rows],
+            without_loops(centre - normal * right[:, None], heading, _LOOP_ROWS)[rows],
+        )
+
+    def narrowing(self) -> tuple[Array, Array, Array]:
+        """Even progresses over one lap, and how much room tight corners take left and right."""
+        left, right = self._columns[3:] - self._table[4:6]
+        return np.arange(self._size) * self._step, left, right
 
     def to_dict(self) -> dict[str, Any]:
         """The track in JSON's types. `from_dict` restores it exactly."""

@@ -1,0 +1,37 @@
+"""Options that several commands share. Each defaults to None, which leaves the setting alone."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_NAME_OR_FILE = "NAME|FILE"
+
+AlgorithmOption = Annotated[
+    str | None, typer.Option("--algorithm", metavar="NAME", help="sqp, lpv, gp_sqp or gp_lpv.")
+]
+TrackOption = Annotated[
+    str | None,
+    typer.Option("--track", metavar=_NAME_OR_FILE, help="A shipped track's name, or a file."),
+]
+CarOption = Annotated[
+    str | None,
+    typer.Option("--car", metavar=_NAME_OR_FILE, help="The car that the controller assumes."),
+]
+PlantOption = Annotated[
+    str | None,
+    typer.Option("--plant", metavar=_NAME_OR_FILE, help="The simulated car; by default --car."),
+]
+ConfigOption = Annotated[
+    Path | None, typer.Option("--config", metavar="FILE", help="A YAML file of settings.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NODE.NAME=VALUE", help="Change one setting. Can be repeated."),
+]
+LapsOption = Annotated[int, typer.Option("--laps", min=1, max=100_000, help="Laps to drive.")]
+NamespaceOption = Annotated[
+    str, typer.Option("--namespace", metavar="NAME", help="The car's ROS namespace.")
+]

@@ -1,0 +1,194 @@
+"""What every node has: settings bound to ROS parameters, a clock in seconds and diagnostics."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.publisher import Publisher
+from rclpy.subscription import Subscription
+from rclpy.timer import Timer
+from std_srvs.srv import Trigger
+
+from ..config import node_settings
+from ..errors import Error
+from ..settings import Settings
+from . import topics
+from .convert import header
+from .parameters import to_descriptor, to_parameter
+
+_S = TypeVar("_S", bound=Settings)
+
+_DIAGNOSTICS_PERIOD = 1.0  # s
+_WARNING_PERIOD = 5.0  # s between two warnings of one kind
+_START_UP_GRACE = 10.0  # s in which the other nodes may still be starting
+_CLOCK_JUMP = 0.1  # s; a smaller step back is the time service's trimming
+_ROS_OWN_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+
+
+@dataclass(frozen=True)
+class Health:
+    """A node's entry in /diagnostics. With no warning and no error it is well."""
+
+    warning: str = ""
+    error: str = ""
+    values: Mapping[str, object] = field(default_factory=dict)
+
+
+class BaseNode(Node, Generic[_S]):
+    """A node whose parameters are the fields of `self.settings`.
+
+    Subclasses override `reconfigure`, `health`, `clock_jumped_back` and `close` as they need.
+    """
+
+    def __init__(self, name: str, defaults: _S, **options: Any) -> None:
+        super().__init__(name, **options)
+        given = {
+            key: parameter.value
+            for key, parameter in self._parameter_overrides.items()
+            if not key.startswith(_ROS_OWN_PARAMETERS)
+        }
+        self.settings: _S = node_settings(name, defaults, given)
+        self.finished = False  # set it to end the process
+        self._declare_settings()
+        self._latest_time = -math.inf
+        self._warned: dict[str, float] = {}
+        self._silent_after: dict[str, float] = {}
+        self._started = time.monotonic()
+        self._diagnostics = self.publisher(topics.DIAGNOSTICS)
+        self.create_timer(_DIAGNOSTICS_PERIOD, self._diagnose, clock=_steady_clock())
+
+    def reconfigure(self, settings: _S) -> None:
+        """Take up changed live settings, or raise `InputError` to refuse them."""
+
+    def health(self) -> Health:
+        """The node's state for /diagnostics. Missing inputs are added to it."""
+        return Health()
+
+    def clock_jumped_back(self) -> None:
+        """Forget whatever carries a time. `now` calls this before it returns the earlier time."""
+
+    def close(self) -> None:
+        """Release what the node holds. Runs once on every exit, while publishing still works."""
+
+    def now(self) -> float:
+        """ROS time in seconds."""
+        seconds, nanoseconds = self.get_clock().now().seconds_nanoseconds()
+        now = seconds + nanoseconds * 1e-9
+        step, self._latest_time = now - self._latest_time, now
+        if step < -_CLOCK_JUMP:
+            self.warn("clock", f"the clock jumped back by {-step:.2f} s; starting afresh")
+            self.clock_jumped_back()
+        return now
+
+    def every(self, period: float, callback: Callable[[], None]) -> Timer:
+        """Call back at a fixed period, which follows /clock under `use_sim_time`."""
+        # A timer on the system clock would stall for as long as that clock is set back.
+        simulated = self.get_parameter("use_sim_time").value
+        return self.create_timer(period, callback, clock=None if simulated else _steady_clock())
+
+    def publisher(self, topic: topics.Topic) -> Publisher:
+        """A publisher of `topic`."""
+        return self.create_publisher(topic.type, topic.name, topic.qos)
+
+    def subscribe(
+        self, topic: topics.Topic, callback: Callable[[Any], None], *, needed_within: float = 0.0
+    ) -> Subscription:
+        """Subscribe. After `needed_within` seconds of silence the node says what it waits for."""
+        qos = topic.reader_qos or topic.qos
+        if not needed_within:
+            return self.create_subscription(topic.type, topic.name, callback, qos)
+        self._silent_after[topic.name] = -math.inf
+
+        def receive(message: Any) -> None:
+            self._silent_after[topic.name] = time.monotonic() + needed_within
+            callback(message)
+
+        return self.create_subscription(topic.type, topic.name, receive, qos)
+
+    def serve(self, service: topics.Service, action: Callable[[], str]) -> None:
+        """Offer a service. `action` returns its answer, or raises `Error` to refuse."""
+
+        def respond(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+            try:
+                response.message, response.success = action(), True
+            except (Error, OSError) as error:
+                response.message, response.success = str(error), False
+            return response
+
+        self.create_service(Trigger, service.name, respond)
+
+    def warn(self, kind: str, text: str) -> None:
+        """Log a warning, unless one of the same `kind` was logged a moment ago."""
+        now = time.monotonic()
+        if now - self._warned.get(kind, -math.inf) >= _WARNING_PERIOD:
+            self._warned[kind] = now
+            self.get_logger().warning(text)
+
+    def _declare_settings(self) -> None:
+        declarations = self.settings.declarations()
+        for name, value in self.settings.values().items():
+            self.declare_parameter(
+                name,
+                to_parameter(name, value).value,
+                to_descriptor(declarations[name]),
+                ignore_override=True,
+            )
+        self.add_on_set_parameters_callback(self._on_parameters)
+
+    def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
+        if any(parameter.name == "use_sim_time" for parameter in parameters):
+            reason = "use_sim_time is read only at start-up"
+            return SetParametersResult(successful=False, reason=reason)
+        known = self.settings.declarations()
+        changes = {item.name: item.value for item in parameters if item.name in known}
+        try:
+            settings = self.settings.updated_live(changes)
+            if settings != self.settings:
+                self.reconfigure(settings)
+        except (Error, OSError) as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self.settings, values = settings, settings.values()
+        for name in changes:
+            self.get_logger().info(f"{name} = {values[name]}")
+        # rclpy stores this list next, so that 50 and "1e-5" read back as real numbers.
+        parameters[:] = [
+            to_parameter(item.name, values[item.name]) if item.name in known else item
+            for item in parameters
+        ]
+        return SetParametersResult(successful=True)
+
+    def _waiting(self) -> str:
+        now = time.monotonic()
+        silent = [name for name, deadline in self._silent_after.items() if now > deadline]
+        if not silent:
+            return ""
+        text = f"waiting for {', '.join(self.resolve_topic_name(name) for name in silent)}"
+        if now - self._started > _START_UP_GRACE:
+            self.warn("waiting", text)
+        return text
+
+    def _diagnose(self) -> None:
+        health, waiting = self.health(), self._waiting()
+        problems = "; ".join(text for text in (health.error, waiting, health.warning) if text)
+        level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.ERROR if health.error else level,
+            name=self.get_fully_qualified_name(),
+            message=problems or "ok",
+            hardware_id=self.get_namespace(),
+            values=[KeyValue(key=key, value=str(value)) for key, value in health.values.items()],
+        )
+        self._diagnostics.publish(DiagnosticArray(header=header(self.now(), ""), status=[status]))
+
+
+def _steady_clock() -> Clock:
+    return Clock(clock_type=ClockType.STEADY_TIME)

@@ -1,0 +1,131 @@
+"""The `mpcc` node. A tick solves the prepared QP, publishes, and only then prepares the next."""
+
+from __future__ import annotations
+
+import gc
+import math
+from typing import Any
+
+from sqp_lpv_mpc_ros.msg import CarCommand, CarState, SafetyState
+
+from ..errors import InputError
+from ..racing.controller import Controller
+from ..racing.estimate import Estimate, Quality
+from ..racing.mpcc_settings import MpccSettings
+from ..racing.referee import Referee
+from ..racing.tick import TickReport
+from . import topics
+from .base import BaseNode, Health
+from .controller_log import ControllerLog
+from .convert import command_message, laps_message, to_estimate
+from .deadlines import Deadlines
+from .mpcc_messages import prediction_message, status_message
+from .process import run_node
+
+_SAFETY_SILENCE = 1.0  # s after which the car is taken not to be driving
+
+
+class MpccNode(BaseNode[MpccSettings]):
+    """Keeps time for the controller. Parameters change between ticks: there is one thread."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("mpcc", MpccSettings(), **options)
+        track, car = self.settings.load_track(), self.settings.load_car()
+        self._controller = Controller(self.settings, track, car)
+        self._log = ControllerLog(self, self._controller, track, car)
+        self._referee = Referee(track, car.width)
+        self._deadlines = Deadlines(self.settings.period)
+        self._missed_when_diagnosed = 0
+        self._state: CarState | None = None
+        self._driving_until = -math.inf
+        self._timing_laps = False
+        self._report: TickReport | None = None
+        self._refusal = ""
+        self._commands = self.publisher(topics.COMMAND)
+        self._statuses = self.publisher(topics.STATUS)
+        self._predictions = self.publisher(topics.PREDICTION)
+        self._laps = self.publisher(topics.LAPS)
+        self._laps.publish(laps_message(self.now(), self._referee))
+        self.subscribe(topics.STATE, self._on_state, needed_within=0.5)
+        self.subscribe(topics.SAFETY, self._on_safety, needed_within=_SAFETY_SILENCE)
+        self.serve(topics.SAVE_GP, self._save_gp)
+        self._timer = self.every(self.settings.period, self._tick)
+
+    def reconfigure(self, settings: MpccSettings) -> None:
+        self._controller.check(settings)
+        self._controller.configure(settings)
+        self._log.settings_changed(self._report.tick + 1 if self._report else 0)
+
+    def clock_jumped_back(self) -> None:
+        self._state, self._driving_until, self._timing_laps = None, -math.inf, False
+
+    def health(self) -> Health:
+        missed = self._deadlines.missed - self._missed_when_diagnosed
+        self._missed_when_diagnosed = self._deadlines.missed
+        values = {"algorithm": self.settings.algorithm, "missed_deadlines": self._deadlines.missed}
+        late = f"missed {missed} deadlines" if missed else ""
+        return Health(warning=self._refusal or late, values=values)
+
+    def _on_state(self, message: CarState) -> None:
+        self._state = message
+
+    def _on_safety(self, message: SafetyState) -> None:
+        driving = message.state == SafetyState.DRIVING
+        self._driving_until = self.now() + _SAFETY_SILENCE if driving else -math.inf
+
+    def _tick(self) -> None:
+        gc.disable()
+        deadline = self._timer_time() + self._timer.time_until_next_call() * 1e-9
+        now = self.now()
+        estimate = None if self._state is None else to_estimate(self._state)
+        may_drive = now < self._driving_until
+        command = command_message(self._controller.command(now, estimate, may_drive))
+        self._commands.publish(command)
+        gc.enable()
+
+        self._report = report = self._controller.prepare()
+        self._refusal = command.refusal
+        self._judge(estimate, may_drive, report.algorithm)
+        if self._predictions.get_subscription_count() and (plan := self._controller.plan()):
+            self._predictions.publish(prediction_message(plan))
+        self._deadlines.record(deadline, self._timer_time())
+        self._publish_status(now, may_drive, command, report)
+        self._log.after_tick(report)
+
+    def _timer_time(self) -> float:
+        return self._timer.clock.now().nanoseconds * 1e-9
+
+    def _judge(self, estimate: Estimate | None, driving: bool, algorithm: str) -> None:
+        if not driving:
+            self._timing_laps = False
+        elif estimate is not None and estimate.quality is not Quality.LOST:
+            if not self._timing_laps:
+                self._referee.start(estimate.stamp)
+                self._timing_laps = True
+            pose = estimate.x, estimate.y, estimate.yaw
+            if self._referee.update(estimate.stamp, *pose, algorithm):
+                self._laps.publish(laps_message(estimate.stamp, self._referee))
+
+    def _publish_status(
+        self, now: float, may_drive: bool, command: CarCommand, report: TickReport
+    ) -> None:
+        status = status_message(now, report)
+        if self._state is not None:
+            status.has_state, status.state = True, self._state
+        status.may_drive, status.command = may_drive, command
+        status.period, status.missed_deadlines = self.settings.period, self._deadlines.missed
+        self._statuses.publish(status)
+        if report.status == "failed":
+            self.warn("solver", f"the QP failed in tick {report.tick}")
+
+    def _save_gp(self) -> str:
+        path = self.settings.gp.save_path
+        if not path:
+            raise InputError("set gp.save_path first")
+        self._controller.save_gp(path)
+        return f"saved {path}"
+
+
+def main() -> int:
+    """Run the node."""
+    return run_node(MpccNode)

@@ -1,0 +1,66 @@
+"""The life of a node's process: start, spin, and a clean end."""
+
+from __future__ import annotations
+
+import gc
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.signals import SignalHandlerOptions
+
+from ..errors import Error, RunError
+from .base import BaseNode
+from .graph import LAUNCHER_VARIABLE
+
+_STOP_POLL = 0.02  # s; with the radio's delay, well within the 100 ms allowed for stopping
+
+
+class _StopRequest:
+    """True after a signal, or once the launcher has died. A second signal changes nothing."""
+
+    def __init__(self) -> None:
+        self._signalled = False
+        self._launcher = int(os.environ.get(LAUNCHER_VARIABLE, "0"))
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            signal.signal(number, self._on_signal)
+
+    def _on_signal(self, *_: object) -> None:
+        self._signalled = True
+
+    def __bool__(self) -> bool:
+        return self._signalled or (self._launcher != 0 and os.getppid() != self._launcher)
+
+
+def run_node(create: Callable[[], BaseNode[Any]]) -> int:
+    """Spin a node until it has finished or is told to stop, and return the exit status."""
+    stop = _StopRequest()
+    # rclpy's own handlers shut the context down at once, before `close` can publish.
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = create()
+        try:
+            _spin(node, stop)
+        finally:
+            node.close()
+            node.destroy_node()
+    except (Error, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1 if isinstance(error, RunError) else 2
+    finally:
+        rclpy.try_shutdown()
+    return 0
+
+
+def _spin(node: BaseNode[Any], stop: _StopRequest) -> None:
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    # A full collection over all that start-up has made would take longer than a tick.
+    gc.collect()
+    gc.freeze()
+    while not stop and not node.finished:
+        executor.spin_once(timeout_sec=_STOP_POLL)

@@ -1,0 +1,71 @@
+"""The real graph for tests: separate processes, on a ROS domain of their own."""
+
+import pytest
+
+from sqp_lpv_mpc_ros.msg import SafetyState
+from sqp_lpv_mpc_ros.nodes import topics
+from sqp_lpv_mpc_ros.nodes.graph import SIMULATION_NODES, NodeSpec, simulation_config
+from sqp_lpv_mpc_ros.nodes.remote import Remote
+from sqp_lpv_mpc_ros.nodes.supervisor import Supervisor
+
+PATIENCE = 90.0  # s; the first start compiles the controller, maybe on busy cores
+# A busy machine pauses processes for longer than a lab would tolerate.
+PATIENT_WATCHDOG = ("car_interface.timeout=1", "car_interface.radio_timeout=1")
+
+
+class Graph(Remote):
+    """A `Remote` that also starts the nodes. Messages arrive only inside its waits and calls."""
+
+    def __init__(self, domain, namespace="/car"):
+        super().__init__(namespace, timeout=PATIENCE, domain=domain)
+        self.domain = domain
+        self.supervisor = Supervisor(self.namespace, environment={"ROS_DOMAIN_ID": str(domain)})
+        self.config = None
+        self.safety = self.listen(topics.SAFETY)
+
+    def start(self, *overrides, nodes=SIMULATION_NODES, ros_arguments=(), **sources):
+        """Start `nodes` with `NODE.NAME=VALUE` overrides, wired to the simulator on free ports."""
+        self.config = simulation_config(overrides=overrides, **sources)
+        for node in nodes:
+            self.start_node(node, ros_arguments=ros_arguments)
+
+    def start_node(self, name, settings=None, ros_arguments=()):
+        """Start one more node, or one that has ended, by default as `start` configured it."""
+        spec = NodeSpec(name, settings or getattr(self.config, name))
+        self.supervisor.start([spec], ros_arguments)
+
+    def listen(self, topic):
+        """A list that grows by every message of `topic`."""
+        messages = []
+        self.subscribe(topic, messages.append)
+        return messages
+
+    def publisher(self, topic, qos=None):
+        return self.node.create_publisher(topic.type, topic.name, qos or topic.qos)
+
+    def pid(self, node):
+        return self.supervisor.nodes[node].process.pid
+
+    def log(self, node):
+        return "\n".join(self.supervisor.nodes[node].lines)
+
+    def wait_until(self, condition, what="the condition", timeout=PATIENCE):
+        """Fail the test, with the nodes' logs, on a time-out or if a node crashes."""
+        self.wait(timeout, lambda: condition() or self._crashed())
+        if not condition():
+            logs = [f"--- {node}\n{self.log(node)}" for node in self.supervisor.nodes]
+            last = [f"safety: {message}" for message in self.safety[-1:]]
+            pytest.fail("\n".join([f"gave up waiting for {what}", *last, *logs]), pytrace=False)
+
+    def is_driving(self):
+        return bool(self.safety) and self.safety[-1].state == SafetyState.DRIVING
+
+    def wait_until_driving(self):
+        self.wait_until(self.is_driving, "the car to drive")
+
+    def close(self):
+        self.supervisor.close()
+        super().close()
+
+    def _crashed(self):
+        return any(node.process.returncode > 0 for node in self.supervisor.ended())
