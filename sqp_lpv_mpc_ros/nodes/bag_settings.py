@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from pathlib import Path
 
+from ..errors import InputError
 from ..settings import Settings, setting
 
 
@@ -12,6 +14,15 @@ class RecorderSettings(Settings):
     """The `recorder` node."""
 
     path: str = setting("", "Folder of the new bag. It must not hold anything yet")
+
+    def check_free(self) -> Path:
+        """The bag's folder, or `InputError` if recording there could overwrite something."""
+        if not self.path:
+            raise InputError("recorder.path is not set: name a folder for the new bag")
+        folder = Path(self.path).expanduser()
+        if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+            raise InputError(f"{folder}: exists already, and a bag is never overwritten")
+        return folder
 
 
 @dataclass(frozen=True)
