@@ -2,7 +2,7 @@
 uint32 FORMAT=1
 
 std_msgs/Header header
-uint32 format  # version of the content of this message, SettingsChange and ControllerSnapshot
+uint32 format  # version of what this message and the others that carry `run` mean
 string run  # differs each time the controller starts
 string package_version
 string track  # JSON

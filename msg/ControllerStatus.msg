@@ -1,5 +1,6 @@
 # One tick of the controller: all that went in, and all that came out.
 std_msgs/Header header  # stamp: the time that the tick worked with
+string run  # as in ControllerSetup
 uint64 tick  # counts from 0 without gaps
 
 bool has_state

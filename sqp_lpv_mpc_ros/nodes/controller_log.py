@@ -30,7 +30,7 @@ class ControllerLog:
 
     def __init__(self, node: BaseNode, controller: Controller, track: Track, car: Car) -> None:
         self._node, self._controller = node, controller
-        self._run = uuid.uuid4().hex
+        self.run = uuid.uuid4().hex
         self._settings = json.dumps(controller.settings.values())
         self._setups = node.publisher(topics.SETUP)
         self._changes = node.publisher(topics.SETTINGS_CHANGES)
@@ -40,7 +40,7 @@ class ControllerLog:
             ControllerSetup(
                 header=header(node.now()),
                 format=ControllerSetup.FORMAT,
-                run=self._run,
+                run=self.run,
                 package_version=__version__,
                 track=json.dumps(track.to_dict()),
                 car=json.dumps(car.values()),
@@ -55,7 +55,7 @@ class ControllerLog:
         self._changes.publish(
             SettingsChange(
                 header=header(self._node.now()),
-                run=self._run,
+                run=self.run,
                 next_tick=next_tick,
                 settings=self._settings,
             )
@@ -75,7 +75,7 @@ class ControllerLog:
         self._snapshots.publish(
             ControllerSnapshot(
                 header=header(self._node.now()),
-                run=self._run,
+                run=self.run,
                 next_tick=next_tick,
                 settings=self._settings,
                 # rclpy checks any other sequence byte by byte.
