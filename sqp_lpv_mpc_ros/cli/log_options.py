@@ -1,0 +1,58 @@
+"""What the commands that read logs share."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .output import progress_bar
+
+if TYPE_CHECKING:
+    from ..analysis.logs import Log
+    from ..config import Config
+    from ..racing.car import Car
+
+LogArgument = Annotated[
+    Path, typer.Argument(metavar="LOG", help="A bag, a trace, or another lab's CSV file.")
+]
+SignalOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--signal",
+        metavar="NAME=SOURCE[@UNIT]",
+        help="The column or TOPIC[:FIELD] that holds time, pose, x, y, yaw, gyro, enabled, torque "
+        "or throttle, steer or steering. Can be repeated.",
+    ),
+]
+MarkerOffsetOption = Annotated[
+    str | None,
+    typer.Option(
+        "--marker-offset",
+        metavar="X,Y,YAW",
+        help="The centre of mass in the frame of the logged pose, in m and rad.",
+    ),
+]
+
+
+def open_log(
+    path: Path, signals: list[str] | None, marker_offset: str | None, **sources: Any
+) -> tuple[Log, Config, Car]:
+    """A log, the settings from `sources`, and the car: the one named, or else the bag's."""
+    from ..analysis.logs import read_log
+    from ..config import Config, load_config
+    from ..hardware.settings import MocapSettings
+
+    config = load_config(**sources)
+    car = config.mpcc.load_car()
+    offset: Any = marker_offset
+    if offset is not None:
+        offset = MocapSettings.declarations()["marker_offset"].parse("--marker-offset", offset)
+    with progress_bar(f"Reading {path.name}") as progress:
+        log = read_log(path, signals, offset, progress)
+    for warning in log.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    named = sources.get("car") or config.mpcc.car != Config().mpcc.car
+    return log, config, car if named else log.car or car
