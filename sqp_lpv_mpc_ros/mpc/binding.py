@@ -26,7 +26,9 @@ def _layout(source: Path, name: str) -> tuple[type[ctypes.Structure], dict[str, 
         for member in (member.strip() for member in members.split(",")):
             if member.startswith("*"):
                 pointees[member[1:]] = kind
-            fields.append((member.lstrip("*"), ctypes.c_void_p if "*" in member else _SCALARS[kind]))
+            fields.append(
+                (member.lstrip("*"), ctypes.c_void_p if "*" in member else _SCALARS[kind])
+            )
     return type(name, (ctypes.Structure,), {"_fields_": fields}), pointees
 
 

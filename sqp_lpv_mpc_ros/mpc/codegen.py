@@ -59,7 +59,7 @@ def model_header(function: ca.Function, *, runge_kutta: bool) -> str:
     model = ca.Function(
         "model",
         [carried, point, ca.vertcat(parameters, stage_parameters)],
-        [ca.cse(ca.vertcat(value, *jacobian.nonzeros()))],
+        [ca.cse(ca.vertcat(value, _nonzeros(jacobian)))],
     )
     sizes = {
         "VARIABLES": point.numel(),
@@ -74,7 +74,8 @@ def model_header(function: ca.Function, *, runge_kutta: bool) -> str:
         [
             *(f"#define {name} {size}" for name, size in sizes.items()),
             f"static const int entry[] = {{{', '.join(map(str, [*entries, 0]))}}};",
-            "INLINE void model(const vec *in0, const vec *in1, const vec *in2, vec *restrict out) {",
+            "INLINE void model(const vec *in0, const vec *in1, const vec *in2, vec *restrict out)",
+            "{",
             *_statements(model),
             "}\n",
         ]
@@ -99,7 +100,11 @@ def _variational_equation(
         pattern = rate.sparsity()
     state = ca.SX.sym("state", states)
     derivative, rate = ca.substitute([derivative, rate], [point[:states]], [state])
-    return ca.vertcat(state, *change.nonzeros()), derivative, rate
+    return ca.vertcat(state, _nonzeros(change)), derivative, rate
+
+
+def _nonzeros(matrix: ca.SX) -> ca.SX:
+    return ca.sparsity_cast(matrix, ca.Sparsity.dense(matrix.nnz(), 1))
 
 
 def _statements(function: ca.Function) -> list[str]:

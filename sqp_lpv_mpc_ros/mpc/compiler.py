@@ -25,6 +25,7 @@ _TARGETS = {
     "avx2": ({"avx2", "fma"}, "-mavx2 -mfma"),
     "portable": (set(), ""),
 }
+_SEAL_SIZE = hashlib.sha256().digest_size
 
 
 def cache_directory() -> Path:
@@ -68,9 +69,7 @@ def load_library(
     identity = repr((files, flags, platform.machine(), platform.libc_ver()))
     digest = hashlib.sha256(identity.encode()).hexdigest()[:24]
     library = cache_directory() / f"{source.stem}-{digest}.so"
-    try:
-        return ctypes.CDLL(str(library))
-    except OSError:  # not built yet, or damaged
+    if not _is_whole(library):
         _build(source.name, files, flags, library)
     try:
         return ctypes.CDLL(str(library))
@@ -78,8 +77,22 @@ def load_library(
         raise SetupError(f"cannot load compiled code: {error}") from error
 
 
+def _is_whole(library: Path) -> bool:
+    """Whether the file is there and matches its seal. Loading half a library kills the process."""
+    try:
+        content = library.read_bytes()
+    except OSError:
+        return False
+    return content[-_SEAL_SIZE:] == _seal(content[:-_SEAL_SIZE])
+
+
+def _seal(code: bytes) -> bytes:
+    """What is appended to a library. The loader ignores it."""
+    return hashlib.sha256(code).digest()
+
+
 def _build(main: str, files: Mapping[str, str], flags: Sequence[str], library: Path) -> None:
-    compiler = shlex.split(os.environ.get("CC") or "cc")
+    compiler = shlex.split(os.environ.get("CC", "")) or ["cc"]
     if shutil.which(compiler[0]) is None:
         raise SetupError(
             f"the C compiler {compiler[0]!r} was not found; install one "
@@ -100,5 +113,8 @@ def _build(main: str, files: Mapping[str, str], flags: Sequence[str], library: P
         run = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
         if run.returncode != 0:
             raise SetupError(f"compiling {main} failed:\n{run.stderr[-2000:]}")
+        built = Path(folder, library.name)
+        code = built.read_bytes()
+        built.write_bytes(code + _seal(code))
         # The rename is atomic, so a process that builds at the same time never sees half a file.
-        os.replace(Path(folder, library.name), library)
+        os.replace(built, library)

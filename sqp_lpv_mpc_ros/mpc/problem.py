@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import numbers
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,6 +15,7 @@ from ..errors import InputError
 
 Expression = Any  # a CasADi SX or MX column
 MAX_HORIZON = 10_000
+_COMPARISONS = (ca.OP_LT, ca.OP_LE, ca.OP_EQ)
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,10 @@ class RungeKutta4:
     substeps: int = 1
 
     def __post_init__(self) -> None:
-        if not (0.0 < self.step < math.inf and self.substeps >= 1):
-            raise InputError(f"cannot integrate {self.step} s in {self.substeps} substeps")
+        step, count = self.step, self.substeps
+        typed = isinstance(step, numbers.Real) and isinstance(count, numbers.Integral)
+        if not (typed and 0.0 < self.step < math.inf and self.substeps >= 1):
+            raise InputError(f"cannot integrate {step!r} s in {count!r} substeps")
 
 
 @dataclass(frozen=True)
@@ -101,12 +105,10 @@ class Problem:
     stage_parameters: Expression | None = None  # one value for each stage
 
     def __post_init__(self) -> None:
-        if not 1 <= self.horizon <= MAX_HORIZON:
-            raise InputError(f"the horizon must be 1 to {MAX_HORIZON}, not {self.horizon}")
-        for name in ("state", "input"):
-            symbol = getattr(self, name)
-            if not isinstance(symbol, ca.SX | ca.MX) or not symbol.is_column() or symbol.is_empty():
-                raise InputError(f"{name} must be a column of CasADi symbols")
+        if not isinstance(self.horizon, numbers.Integral) or not 1 <= self.horizon <= MAX_HORIZON:
+            raise InputError(f"the horizon must be 1 to {MAX_HORIZON} stages, not {self.horizon!r}")
+        self._check_symbols()
+        self._check_parts()
         if self.dynamics_function.numel_out(0) != self.state.numel():
             raise InputError(
                 f"the dynamics have {self.dynamics_function.numel_out(0)} entries, "
@@ -134,8 +136,7 @@ class Problem:
     @functools.cached_property
     def dynamics_function(self) -> ca.Function:
         """(point, parameters, stage parameters) to the next state, or to its time derivative."""
-        dynamics = self.dynamics.derivative if self.runge_kutta else self.dynamics
-        return self.function("dynamics", dynamics)
+        return self.function("dynamics", self._dynamics)
 
     @functools.cached_property
     def stage_function(self) -> ca.Function:
@@ -161,6 +162,51 @@ class Problem:
             return function.expand()
         except (RuntimeError, NotImplementedError) as error:
             raise InputError(f"{what}: CasADi cannot make a function of it: {error}") from error
+
+    def _check_symbols(self) -> None:
+        optional = {"parameters": self.parameters, "stage_parameters": self.stage_parameters}
+        symbols = {"state": self.state, "input": self.input}
+        symbols |= {name: symbol for name, symbol in optional.items() if symbol is not None}
+        for name, symbol in symbols.items():
+            symbolic = isinstance(symbol, ca.SX | ca.MX) and symbol.is_valid_input()
+            if not (symbolic and symbol.is_column() and (symbol.numel() or name in optional)):
+                raise InputError(f"{name} must be a column of CasADi symbols")
+            if not isinstance(symbol, type(self.state)):
+                raise InputError(f"{name} differs from state: symbols must be all SX or all MX")
+        stacked = ca.vertcat(*symbols.values())
+        if sum(symbol.numel() for symbol in ca.symvar(stacked)) < stacked.numel():
+            raise InputError(f"{', '.join(symbols)} may not share a symbol, or repeat one")
+
+    def _check_parts(self) -> None:
+        self._check_expression("dynamics", self._dynamics)
+        for name in ("state_bounds", "input_bounds"):
+            _check_type(name, getattr(self, name), Bounds)
+        for name in ("cost", "terminal_cost"):
+            if (cost := getattr(self, name)) is not None or name == "cost":
+                _check_type(name, cost, Cost)
+                self._check_expression(f"{name} outputs", cost.outputs)
+        for name in ("constraints", "terminal_constraints"):
+            if (limits := getattr(self, name)) is not None:
+                _check_type(name, limits, Constraints)
+                _check_type(f"{name} bounds", limits.bounds, Bounds)
+                self._check_expression(name, limits.expression)
+                # `x <= 1` is 0 or 1, so as a constraint it would silently do nothing.
+                function = self.function(name, limits.expression)
+                rows = ca.vertsplit(ca.densify(function(*function.sx_in())))
+                if any(row.op() in _COMPARISONS for row in rows):
+                    raise InputError(f"{name}: give an expression and Bounds, not a comparison")
+
+    def _check_expression(self, name: str, expression: object) -> None:
+        kind = type(self.state)
+        if not isinstance(expression, kind) or expression.is_empty():
+            raise InputError(
+                f"{name} must be one {kind.__name__} expression, not empty; "
+                "casadi.vertcat joins several"
+            )
+
+    @property
+    def _dynamics(self) -> Expression:
+        return self.dynamics.derivative if self.runge_kutta else self.dynamics
 
     @property
     def _stage_parts(self) -> tuple[Expression, Expression]:
@@ -188,3 +234,8 @@ class Problem:
             constraints,
             zeros(self.sizes.constraints - constraints.numel()),
         )
+
+
+def _check_type(name: str, value: object, kind: type) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be a {kind.__name__}, not {type(value).__name__}")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ..arrays import Array
 from ..errors import InputError
 
-MAX_NODES = 10_000
+MAX_NODES = 2000  # finding this many Gauss-Legendre nodes takes about a second
 _FEWEST_NODES = 3
 
 
@@ -38,7 +38,7 @@ class Quadrature:
     def __post_init__(self) -> None:
         if not isinstance(self.nodes, int | np.integer) or not 1 <= self.nodes <= MAX_NODES:
             raise InputError(f"a quadrature needs 1 to {MAX_NODES} nodes, not {self.nodes!r}")
-        if not self.tolerance >= 0.0:
+        if not (isinstance(self.tolerance, float | int | np.number) and self.tolerance >= 0.0):
             raise InputError(f"a quadrature's tolerance cannot be {self.tolerance!r}")
 
     def points(self, count: int) -> tuple[Array, Array]:
@@ -48,7 +48,8 @@ class Quadrature:
     @functools.cached_property
     def full(self) -> tuple[Array, Array]:
         """Positions and weights with all `nodes`."""
-        return self.points(self.nodes)
+        positions, weights = self.points(self.nodes)
+        return np.asarray(positions, dtype=float), np.asarray(weights, dtype=float)
 
     @functools.cached_property
     def ladder(self) -> Ladder:
