@@ -1,0 +1,10 @@
+"""The `viewer` node: the live view in a browser, and standard messages for ROS's own tools."""
+
+
+def main() -> int:
+    """Run the node."""
+    # Imported late, since the graph's description reads this package's settings without ROS.
+    from ..process import run_node
+    from .node import ViewerNode
+
+    return run_node(ViewerNode)
