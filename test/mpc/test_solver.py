@@ -105,14 +105,25 @@ def test_a_kkt_anchor_is_stationary(optimum):
     "anchor", [OriginAnchor(), ConstantAnchor([-0.5, 0.4, 0.0, 0.5], [0.0, 0.1]), MeasuredAnchor()]
 )
 def test_converged_lpv_is_feasible_and_dearer_than_the_optimum(anchor):
-    """Lemma 2. Undamped, the iterates from the origin alternate between two plans."""
-    problem, solver = cart(), make_solver(Lpv(anchor))
+    """Lemma 2, without the bilinear constraint of the next test."""
+    lifted = dataclasses.replace(cart().constraints, bounds=Bounds(upper=[0.0, np.inf]))
+    problem = dataclasses.replace(cart(), constraints=lifted)
+    solver = make_solver(Lpv(anchor), problem)
     solver.data.damping = 1.0
     result = solver.solve(START, tolerance=1e-8, max_iterations=300)
     assert result.status is Status.SOLVED
     assert_allclose(result.states, roll_out(problem, START, result.inputs), atol=1e-8)
     assert result.kkt.constraints < 1e-7 and result.kkt.stationarity > 0.01
     assert result.cost > ipopt(problem, START, result)[2] + 1e-6
+
+
+def test_lpv_that_cycles_is_not_called_solved():
+    """From the origin a product's mean Jacobian is half the true one, so each step overshoots."""
+    solver = make_solver(Lpv(OriginAnchor()))
+    result = solver.solve(START)
+    assert result.status is Status.MAX_ITERATIONS
+    assert abs(solver.step(START).inputs - result.inputs).max() > 0.01
+    assert_allclose(solver.step(START).inputs, result.inputs, atol=1e-6)
 
 
 @pytest.mark.parametrize("until", ["kkt", "scheduling"])
