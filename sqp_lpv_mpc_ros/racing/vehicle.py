@@ -94,7 +94,7 @@ def state_derivative(state: ca.SX, rates: ca.SX, parameters: ca.SX) -> ca.SX:
 
 
 @functools.cache
-def _ramp_step() -> ca.Function:
+def ramp_step() -> ca.Function:
     """One RK4 step of the motion while torque and steer change linearly."""
     motion, parameters = ca.SX.sym("motion", MOTION_SIZE), ca.SX.sym("car", len(MODEL_PARAMETERS))
     first, last, step = ca.SX.sym("first", 2), ca.SX.sym("last", 2), ca.SX.sym("step")
@@ -119,7 +119,7 @@ class MotionModel:
         self._before, self._after = np.zeros(MOTION_SIZE), np.zeros(MOTION_SIZE)
         self._ramp = np.zeros(5)
         # Buffers skip CasADi's argument conversion, which costs ten times the step itself.
-        self._buffer, self._evaluate = _ramp_step().buffer()
+        self._buffer, self._evaluate = ramp_step().buffer()
         for index, array in enumerate((self._before, self._ramp, self._parameters)):
             self._buffer.set_arg(index, memoryview(array))
         self._buffer.set_res(0, memoryview(self._after))
