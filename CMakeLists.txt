@@ -26,6 +26,7 @@ rosidl_generate_interfaces(${PROJECT_NAME} ${messages} DEPENDENCIES builtin_inte
 ament_get_python_install_dir(python_directory)
 install(DIRECTORY ${PROJECT_NAME} DESTINATION ${python_directory}
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
+install(DIRECTORY msg DESTINATION ${python_directory}/${PROJECT_NAME}/data)
 install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.command.build_py import build_py
 
 PACKAGE = "sqp_lpv_mpc_ros"
 SOURCE = Path(__file__).resolve().parent
@@ -72,6 +73,7 @@ class BuildMessages(build_ext):
             link.write_text(f"{SOURCE}\n")
             site = os.path.relpath(sysconfig.get_path("platlib"), sysconfig.get_path("data"))
             self.add_data(python, [*generated, link], site)
+            self.run_command("install_data")  # an editable build leaves this step out
             return
         for path in generated:
             target = Path(self.build_lib, path.relative_to(python))
@@ -90,11 +92,20 @@ class BuildMessages(build_ext):
         return {}
 
 
+class BuildPython(build_py):
+    """Adds the message definitions, which reading a bag needs even where there is no ROS."""
+
+    def run(self):
+        super().run()
+        definitions = Path(self.build_lib, PACKAGE, "data", "msg")
+        shutil.copytree(SOURCE / "msg", definitions, dirs_exist_ok=True)
+
+
 if AMENT is None:
-    setup()
+    setup(cmdclass={"build_py": BuildPython})
 else:
     setup(
         ext_modules=[Extension(f"{PACKAGE}.msg", sources=[])],
-        cmdclass={"build_ext": BuildMessages},
+        cmdclass={"build_ext": BuildMessages, "build_py": BuildPython},
         data_files=[(f"share/{PACKAGE}", ["package.xml"])],
     )

@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .errors import InputError
-from .namespaces import DEFAULT_NAMESPACE
 from .files.parameter_files import EVERY_NODE, read_parameter_file
 from .hardware.settings import CarInterfaceSettings, MocapSettings
+from .namespaces import DEFAULT_NAMESPACE
 from .racing.car_files import car_tuning
 from .racing.estimator.settings import EstimatorSettings
 from .racing.mpcc_settings import MpccSettings

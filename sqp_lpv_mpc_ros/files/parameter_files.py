@@ -12,6 +12,7 @@ from ..settings import flatten
 from .documents import read_yaml
 
 EVERY_NODE = "**"
+ROS_OWN_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 _VERSION = 1
 _ROS_KEY = "ros__parameters"
 
@@ -96,4 +97,5 @@ def _without_file_keys(values: dict[str, object]) -> dict[str, object]:
             "use_sim_time must be false, since the simulator and the lab run in real time; "
             "give it to a node that you start alone"
         )
-    return values
+    # `ros2 param dump` writes these beside ours.
+    return {key: item for key, item in values.items() if not key.startswith(ROS_OWN_PARAMETERS)}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import math
 import time
 from collections.abc import Callable, Mapping
@@ -18,8 +19,11 @@ from rclpy.subscription import Subscription
 from rclpy.timer import Timer
 from std_srvs.srv import Trigger
 
+from sqp_lpv_mpc_ros.msg import NodeSettings
+
 from ..config import node_settings
 from ..errors import Error
+from ..files.parameter_files import ROS_OWN_PARAMETERS
 from ..settings import Settings
 from . import topics
 from .convert import header
@@ -31,7 +35,6 @@ _DIAGNOSTICS_PERIOD = 1.0  # s
 _WARNING_PERIOD = 5.0  # s between two warnings of one kind
 _START_UP_GRACE = 10.0  # s in which the other nodes may still be starting
 _CLOCK_JUMP = 0.1  # s; a smaller step back is the time service's trimming
-_ROS_OWN_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
 
 @dataclass(frozen=True)
@@ -50,11 +53,12 @@ class BaseNode(Node, Generic[_S]):
     """
 
     def __init__(self, name: str, defaults: _S, **options: Any) -> None:
-        super().__init__(name, **options)
+        # This lets a misspelt name reach `_on_parameters`, which answers with the nearest one.
+        super().__init__(name, allow_undeclared_parameters=True, **options)
         given = {
             key: parameter.value
             for key, parameter in self._parameter_overrides.items()
-            if not key.startswith(_ROS_OWN_PARAMETERS)
+            if not key.startswith(ROS_OWN_PARAMETERS)
         }
         self.settings: _S = node_settings(name, defaults, given)
         self.finished = False  # set it to end the process
@@ -65,6 +69,8 @@ class BaseNode(Node, Generic[_S]):
         self._started = time.monotonic()
         self._diagnostics = self.publisher(topics.DIAGNOSTICS)
         self.create_timer(_DIAGNOSTICS_PERIOD, self._diagnose, clock=_steady_clock())
+        self._settings_topic = self.publisher(topics.NODE_SETTINGS)
+        self._publish_settings()
 
     def reconfigure(self, settings: _S) -> None:
         """Take up changed live settings, or raise `InputError` to refuse them."""
@@ -148,8 +154,8 @@ class BaseNode(Node, Generic[_S]):
         if any(parameter.name == "use_sim_time" for parameter in parameters):
             reason = "use_sim_time is read only at start-up"
             return SetParametersResult(successful=False, reason=reason)
-        known = self.settings.declarations()
-        changes = {item.name: item.value for item in parameters if item.name in known}
+        ours = [item for item in parameters if not item.name.startswith(ROS_OWN_PARAMETERS)]
+        changes = {item.name: item.value for item in ours}
         try:
             settings = self.settings.updated_live(changes)
             if settings != self.settings:
@@ -157,14 +163,23 @@ class BaseNode(Node, Generic[_S]):
         except (Error, OSError) as error:
             return SetParametersResult(successful=False, reason=str(error))
         self.settings, values = settings, settings.values()
+        self._publish_settings()
         for name in changes:
             self.get_logger().info(f"{name} = {values[name]}")
         # rclpy stores this list next, so that 50 and "1e-5" read back as real numbers.
         parameters[:] = [
-            to_parameter(item.name, values[item.name]) if item.name in known else item
+            to_parameter(item.name, values[item.name]) if item.name in changes else item
             for item in parameters
         ]
         return SetParametersResult(successful=True)
+
+    def _publish_settings(self) -> None:
+        # Not `now`, which may call a subclass that is not built yet.
+        stamp = header(self.get_clock().now().nanoseconds * 1e-9, "")
+        values = json.dumps(self.settings.values())
+        self._settings_topic.publish(
+            NodeSettings(header=stamp, node=self.get_name(), settings=values)
+        )
 
     def _waiting(self) -> str:
         now = time.monotonic()

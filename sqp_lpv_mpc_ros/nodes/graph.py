@@ -7,12 +7,15 @@ import os
 import socket
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from ..config import Config, configure, split_override
 from ..errors import InputError
 from ..hardware.settings import LOOPBACK
 from ..settings import Settings, unknown_name
+from .bag_settings import RecorderSettings
+from .viewer.settings import ViewerSettings
 
 LAB_NODES = ("mocap_bridge", "estimator", "mpcc", "car_interface")
 SIMULATION_NODES = (*LAB_NODES, "simulator")
@@ -23,12 +26,18 @@ NODES = (*SIMULATION_NODES, *OBSERVERS, "player")
 LAUNCHER_VARIABLE = "SQP_LPV_MPC_LAUNCHER"
 OBSERVER_NICENESS = 10
 
+_PATIENCE = 3.0  # s
+_RECORDER_PATIENCE = 30.0  # s; it has a file to finish
+_WIRED = ("simulator", "mocap_bridge", "car_interface")  # over loopback, in simulation
 _HOSTS = {"mocap_bridge": "mocap_bridge.host", "car_interface": "car_interface.address"}
 
 
 @dataclass(frozen=True)
 class GraphConfig(Config):
     """The settings of every node that can be in a live graph."""
+
+    viewer: ViewerSettings = ViewerSettings()
+    recorder: RecorderSettings = RecorderSettings()
 
 
 @dataclass(frozen=True)
@@ -38,11 +47,55 @@ class NodeSpec:
     name: str
     settings: Settings
 
-    def parameter_file(self) -> str:
-        """The text of a ROS parameter file with all of the node's settings."""
+    @property
+    def patience(self) -> float:
+        """Seconds that the node may take to end by itself."""
+        return _RECORDER_PATIENCE if self.name == "recorder" else _PATIENCE
+
+    def write_parameters(self, folder: Path) -> Path:
+        """Write a ROS parameter file with all of the node's settings into `folder`."""
         # JSON is YAML in which text stays text. ROS cannot read an empty list.
         values = {key: "" if item == () else item for key, item in self.settings.values().items()}
-        return json.dumps({"/**": {"ros__parameters": values}}, ensure_ascii=False, indent=1)
+        text = json.dumps({"/**": {"ros__parameters": values}}, ensure_ascii=False, indent=1)
+        path = folder / f"{self.name}.yaml"
+        try:
+            path.write_text(text, encoding="utf-8")
+        except UnicodeError:
+            raise InputError(f"{self.name}: ROS takes only names and paths in UTF-8") from None
+        return path
+
+
+def plan_race(
+    *,
+    hardware: bool = False,
+    nodes: str = "",
+    viewer: bool = True,
+    record: str | Path | None = None,
+    overrides: Iterable[str] | None = (),
+    **sources: Any,
+) -> list[NodeSpec]:
+    """The processes of a race on this computer. Bad input raises `InputError` and starts nothing.
+
+    `nodes` is a comma-separated choice, by default all. `sources` are those of `configure`.
+    """
+    available = (*(LAB_NODES if hardware else SIMULATION_NODES), "viewer")
+    names = [name for name in _choose(nodes, available) if viewer or name != "viewer"]
+    overrides = [*(overrides or ()), *([f"recorder.path={record}"] if record else [])]
+    if hardware:
+        if sources.get("plant"):
+            raise InputError("plant is the simulated car, and there is none with hardware")
+        config = _lab_config(names, overrides=overrides, **sources)
+    else:
+        if 0 < sum(name in names for name in _WIRED) < len(_WIRED):
+            raise InputError(f"in simulation {', '.join(_WIRED)} must be started together")
+        config = simulation_config(overrides=overrides, **sources)
+    if config.recorder.path:
+        config.recorder.check_free()
+        names.insert(0, "recorder")
+    config.mpcc.load_track()
+    if "simulator" in names:
+        config.simulator.load_plant()
+    return [NodeSpec(name, getattr(config, name)) for name in names]
 
 
 def simulation_config(*, overrides: Iterable[str] | None = (), **sources: Any) -> GraphConfig:
@@ -70,7 +123,7 @@ def simulation_config(*, overrides: Iterable[str] | None = (), **sources: Any) -
     )
 
 
-def lab_config(nodes: Sequence[str] = LAB_NODES, **sources: Any) -> GraphConfig:
+def _lab_config(nodes: Sequence[str], **sources: Any) -> GraphConfig:
     """Settings for real hardware, which the user must name for the `nodes` that talk to it."""
     hosts = [host for node, host in _HOSTS.items() if node in nodes]
     config = configure(GraphConfig(), required=hosts, **sources)
@@ -79,24 +132,13 @@ def lab_config(nodes: Sequence[str] = LAB_NODES, **sources: Any) -> GraphConfig:
     return config
 
 
-def choose_nodes(names: str, available: Sequence[str]) -> tuple[str, ...]:
+def _choose(names: str, available: Sequence[str]) -> tuple[str, ...]:
     """The nodes in a comma-separated list. An empty list means all that are `available`."""
     chosen = tuple(dict.fromkeys(names.replace(",", " ").split()))
     for name in chosen:
         if name not in available:
             raise InputError(unknown_name("node", name, available))
     return chosen or tuple(available)
-
-
-def describe(config: GraphConfig, nodes: Iterable[str]) -> list[NodeSpec]:
-    """The processes to start. Reads the files that they name, so a bad one starts nothing."""
-    specs = [NodeSpec(name, getattr(config, name)) for name in nodes]
-    names = {spec.name for spec in specs}
-    if "mpcc" in names:
-        config.mpcc.load_track()
-    if "simulator" in names:
-        config.simulator.load_plant()
-    return specs
 
 
 def node_environment() -> dict[str, str]:

@@ -112,7 +112,7 @@ class MpccNode(BaseNode[MpccSettings]):
         status = status_message(now, report)
         if self._state is not None:
             status.has_state, status.state = True, self._state
-        status.may_drive, status.command = may_drive, command
+        status.run, status.may_drive, status.command = self._log.run, may_drive, command
         status.period, status.missed_deadlines = self.settings.period, self._deadlines.missed
         self._statuses.publish(status)
         if report.status == "failed":

@@ -13,7 +13,7 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.signals import SignalHandlerOptions
 
-from ..errors import Error, RunError
+from ..errors import Error, InputError, RunError
 from .base import BaseNode
 from .graph import LAUNCHER_VARIABLE
 
@@ -39,9 +39,8 @@ class _StopRequest:
 def run_node(create: Callable[[], BaseNode[Any]]) -> int:
     """Spin a node until it has finished or is told to stop, and return the exit status."""
     stop = _StopRequest()
-    # rclpy's own handlers shut the context down at once, before `close` can publish.
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     try:
+        _join_ros()
         node = create()
         try:
             _spin(node, stop)
@@ -54,6 +53,14 @@ def run_node(create: Callable[[], BaseNode[Any]]) -> int:
     finally:
         rclpy.try_shutdown()
     return 0
+
+
+def _join_ros() -> None:
+    try:
+        # rclpy's own handlers shut the context down at once, before `close` can publish.
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise InputError(f"ROS refuses its arguments or environment: {error}") from None
 
 
 def _spin(node: BaseNode[Any], stop: _StopRequest) -> None:

@@ -23,6 +23,8 @@ from .parameters import to_parameter
 
 _POLL = 0.05  # s
 _RESEND = 1.0  # s; DDS drops a reply that is ready before discovery has finished
+_LAST_DOMAIN = 232  # beyond it, DDS runs out of ports
+_WHERE_TO_LOOK = "check --namespace, ROS_DOMAIN_ID and ROS_AUTOMATIC_DISCOVERY_RANGE"
 
 
 class Remote:
@@ -34,6 +36,7 @@ class Remote:
         # Other computers are sought only when the user's environment asks for it.
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
         self._context = rclpy.Context()
+        domain = _domain_of_environment() if domain is None else domain
         rclpy.init(
             args=["--ros-args", "--disable-external-lib-logs"],
             context=self._context,
@@ -118,7 +121,7 @@ class Remote:
         client = self._clients[name]
         if not self.wait(self.timeout, client.service_is_ready):
             running = ", ".join(self.running_nodes())
-            hint = f"found {running}" if running else "check --namespace and ROS_DOMAIN_ID"
+            hint = f"found {running}" if running else _WHERE_TO_LOOK
             raise RunError(f"no node {node} in {self.namespace}; {hint}")
         deadline = time.monotonic() + self.timeout
         while time.monotonic() < deadline:
@@ -127,3 +130,10 @@ class Remote:
                 return reply.result()
             client.remove_pending_request(reply)
         raise RunError(f"{node} in {self.namespace} did not answer in {self.timeout:g} s")
+
+
+def _domain_of_environment() -> int:
+    text = os.environ.get("ROS_DOMAIN_ID") or "0"
+    if not (text.isdecimal() and int(text) <= _LAST_DOMAIN):
+        raise InputError(f"ROS_DOMAIN_ID must be from 0 to {_LAST_DOMAIN}, not {text[:20]!r}")
+    return int(text)

@@ -16,8 +16,6 @@ from pathlib import Path
 from ..errors import InputError, RunError
 from .graph import OBSERVER_NICENESS, OBSERVERS, NodeSpec, node_environment
 
-_PATIENCE = 3.0  # s for a node to end by itself
-_RECORDER_PATIENCE = 30.0  # s; it has a file to finish
 _KEPT_LINES = 200
 _BAD_INPUT = 2
 
@@ -27,15 +25,15 @@ class NodeProcess:
 
     def __init__(
         self,
-        name: str,
+        spec: NodeSpec,
         arguments: Sequence[str],
         environment: Mapping[str, str],
         on_line: Callable[[str, str], None],
     ) -> None:
-        self.name = name
+        self.name, self._patience = spec.name, spec.patience
         self.lines: deque[str] = deque(maxlen=_KEPT_LINES)
         self.process = subprocess.Popen(
-            [sys.executable, "-m", __package__, name, "--ros-args", *arguments],
+            [sys.executable, "-m", __package__, self.name, "--ros-args", *arguments],
             env=environment,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
@@ -45,7 +43,7 @@ class NodeProcess:
             # Out of the terminal's reach, so that the supervisor decides the order of stopping.
             preexec_fn=os.setpgrp,
         )
-        if name in OBSERVERS:
+        if self.name in OBSERVERS:
             niceness = os.getpriority(os.PRIO_PROCESS, 0) + OBSERVER_NICENESS
             os.setpriority(os.PRIO_PROCESS, self.process.pid, niceness)
         self._reader = threading.Thread(target=self._read, args=(on_line,), daemon=True)
@@ -66,10 +64,10 @@ class NodeProcess:
         self.process.send_signal(signal.SIGTERM)
         self.process.send_signal(signal.SIGCONT)
 
-    def reap(self, deadline: float) -> None:
-        """Wait until the monotonic time `deadline` for the node to end, then kill it."""
+    def reap(self, interrupted: float) -> None:
+        """Wait for a node that was interrupted at that monotonic time, and kill it if it hangs."""
         try:
-            self.process.wait(max(deadline - time.monotonic(), 0.0))
+            self.process.wait(max(interrupted + self._patience - time.monotonic(), 0.0))
         except subprocess.TimeoutExpired:
             os.killpg(self.process.pid, signal.SIGKILL)  # with any compiler that it started
             self.process.wait()
@@ -113,15 +111,12 @@ class Supervisor:
     def start(self, specs: Iterable[NodeSpec], ros_arguments: Sequence[str] = ()) -> None:
         """Start a process for each node. Call this from the main thread."""
         for spec in specs:
-            parameters = Path(self._folder.name, f"{spec.name}.yaml")
-            parameters.write_text(spec.parameter_file(), encoding="utf-8")
+            parameters = spec.write_parameters(Path(self._folder.name))
             arguments = [
                 *("-r", f"__ns:={self._namespace}", "--params-file", str(parameters)),
                 *("--disable-external-lib-logs", *ros_arguments),
             ]
-            self.nodes[spec.name] = NodeProcess(
-                spec.name, arguments, self._environment, self._on_line
-            )
+            self.nodes[spec.name] = NodeProcess(spec, arguments, self._environment, self._on_line)
 
     def ended(self) -> list[NodeProcess]:
         """The nodes that are no longer running."""
@@ -130,15 +125,14 @@ class Supervisor:
     def close(self) -> None:
         """End every node: first the one that stops the car, last the one that records it."""
         middle = [name for name in self.nodes if name not in ("car_interface", "recorder")]
-        self._end(["car_interface"], _PATIENCE)
-        self._end(middle, _PATIENCE)
-        self._end(["recorder"], _RECORDER_PATIENCE)
+        for names in (["car_interface"], middle, ["recorder"]):
+            self._end(names)
         self._folder.cleanup()
 
-    def _end(self, names: Iterable[str], patience: float) -> None:
+    def _end(self, names: Iterable[str]) -> None:
         nodes = [self.nodes[name] for name in names if name in self.nodes]
         for node in nodes:
             node.interrupt()
-        deadline = time.monotonic() + patience
+        interrupted = time.monotonic()
         for node in nodes:
-            node.reap(deadline)
+            node.reap(interrupted)

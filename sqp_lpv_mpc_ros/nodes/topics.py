@@ -19,6 +19,7 @@ from sqp_lpv_mpc_ros.msg import (
     ControllerSnapshot,
     ControllerStatus,
     Laps,
+    NodeSettings,
     Prediction,
     SafetyState,
     SettingsChange,
@@ -26,6 +27,7 @@ from sqp_lpv_mpc_ros.msg import (
 
 MAP_FRAME = "map"
 BODY_FRAME = "base_link"
+STOPPED_ON_REQUEST = "stopped on request"  # the `reason` of a stop that no fault caused
 
 # Publishers are always reliable, which suits every subscriber. Readers of a live stream ask for
 # best effort: that suits every publisher, and a retransmission never holds up a newer message.
@@ -119,6 +121,15 @@ SAFETY = Topic(
 SIM_TRUTH = Topic("sim/truth", CarState, "simulator", "The true motion, only while subscribed")
 SIM_LAPS = Topic(
     "sim/laps", Laps, "simulator", "Laps and wall contacts, judged from the true motion", LATCHED
+)
+NODE_SETTINGS = Topic(
+    "settings",
+    NodeSettings,
+    "every node",
+    "A node's settings, at start-up and after each change",
+    LATCHED,
+    # The last message of every node, not the last of all.
+    reader_qos=QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL),
 )
 DIAGNOSTICS = Topic(
     "/diagnostics", DiagnosticArray, "every node", "Health, and the input that a node waits for"

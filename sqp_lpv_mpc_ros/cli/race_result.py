@@ -1,0 +1,48 @@
+"""The result that `race` and `simulate` print."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from .output import emit
+
+
+class Outcome(Protocol):
+    """What a race has come to. Times are in seconds."""
+
+    @property
+    def lap_times(self) -> Sequence[float]: ...
+    @property
+    def tick_times(self) -> Sequence[float]: ...
+    @property
+    def wall_contacts(self) -> int: ...
+    @property
+    def solver_failures(self) -> int: ...
+    @property
+    def missed_deadlines(self) -> int: ...
+
+
+def emit_race(outcome: Outcome, *, as_json: bool, failure: str = "") -> None:
+    """Print `outcome`. With a `failure`, exit with status 1."""
+    import numpy as np
+
+    laps, ticks = list(outcome.lap_times), len(outcome.tick_times)
+    tick_ms = dict.fromkeys(("median", "p99", "max"))
+    lines = [f"laps: {len(laps)}" + (f", the best in {min(laps):.3f} s" if laps else "")]
+    lines += [f"wall contacts: {outcome.wall_contacts}"]
+    lines += [f"solver failures: {outcome.solver_failures}"]
+    lines += [f"missed deadlines: {outcome.missed_deadlines} in {ticks} ticks"]
+    if ticks:
+        times = 1e3 * np.percentile(outcome.tick_times, (50, 99, 100))
+        tick_ms = dict(zip(tick_ms, times, strict=True))
+        lines += ["tick: median {:.2f} ms, p99 {:.2f} ms, max {:.2f} ms".format(*times)]
+    result = {
+        "lap_times": laps,
+        "wall_contacts": outcome.wall_contacts,
+        "solver_failures": outcome.solver_failures,
+        "missed_deadlines": outcome.missed_deadlines,
+        "ticks": ticks,
+        "tick_ms": tick_ms,
+    }
+    emit(result, "\n".join(lines), as_json=as_json, failure=failure)
