@@ -12,7 +12,7 @@ import numpy as np
 from ..car import Car
 from ..commands import Command
 from ..estimate import Estimate, Quality
-from ..vehicle import MOTION_SIZE, VELOCITIES, wrap_angle
+from ..vehicle import VELOCITIES, State, wrap_angle
 from .frame_clock import FrameClock
 from .measurements import GyroWatch, Pose, PoseMeasurement, SensorMeasurement, pose_difference
 from .process import Belief, Process
@@ -25,7 +25,7 @@ _CLOCK_JUMP = 0.1  # s back
 _MOVE_TIME = 0.2  # s for which poses must agree on another place before it is believed
 _SEED_TIME = 0.018  # s between the two poses that give the first velocity
 _SETTLING_TIME = 0.1  # s
-_TELLING_SPEED = 0.3  # m/s from which a position tells one frame from the next
+_TELLING_SPEED = 0.5  # m/s from which a position tells one frame from the next
 _HISTORY = 64  # measurements that a late one can still be put before
 _FASTEST = 100.0  # m/s and rad/s; beyond this a state is nonsense
 _FARTHEST = 1e7  # m; leaves room for UTM coordinates
@@ -58,6 +58,8 @@ class Estimator:
         self._wheel_radius = car.wheel_radius
         self._pose_spread = np.array((*(settings.position_noise,) * 2, settings.yaw_noise))
         self._pose_noise = np.diag(self._pose_spread**2)
+        self._frame: tuple[float, ...]  # the last pose as it came
+        self._pose_time: float
         self._forget()
 
     def add_pose(self, stamp: float, x: float, y: float, yaw: float, now: float) -> None:
@@ -71,8 +73,8 @@ class Estimator:
         if not timely or stamp < self._frame[0] or frame == self._frame:
             self.counters.mistimed_poses += 1
             return
+        time, timing_noise = self._clock.capture_time(stamp, self._travel_time(x, y))
         self._frame = frame
-        time, timing_noise = self._clock.capture_time(stamp, lambda: self._time_at(x, y))
         pose = PoseMeasurement(time, (x, y, yaw), self._pose_noise, timing_noise)
         if self._history and time - self._pose_time > self.settings.lost_after:
             self._restart()
@@ -152,14 +154,13 @@ class Estimator:
         self._history.clear()
         self._displaced, self._settled_at = None, math.inf
 
-    def _time_at(self, x: float, y: float) -> float:
-        """When the car should pass this point. NaN if it is too slow to tell."""
+    def _travel_time(self, x: float, y: float) -> float:
+        """The time that the car needs from the last pose to here. NaN if too slow to tell."""
         if not self._history:
             return math.nan
-        belief = self._history[-1][1]
-        last_x, last_y, yaw, vx, _, _ = belief.mean[:MOTION_SIZE].tolist()
-        ahead = (x - last_x) * math.cos(yaw) + (y - last_y) * math.sin(yaw)
-        return belief.time + ahead / vx if abs(vx) > _TELLING_SPEED else math.nan
+        _, last_x, last_y, _ = self._frame
+        speed = math.hypot(*self._history[-1][1].mean[State.VX : State.YAW_RATE].tolist())
+        return math.hypot(x - last_x, y - last_y) / speed if speed > _TELLING_SPEED else math.nan
 
     def _is_lost(self, now: float) -> bool:
         return now - self._pose_time > self.settings.lost_after

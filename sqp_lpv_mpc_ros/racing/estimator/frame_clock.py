@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable
 
 import numpy as np
 
@@ -23,14 +22,15 @@ _TRUSTED = 1e-4  # s; the timing noise left in even stamps
 _UNKNOWN = 5e-3  # s; the timing noise assumed until the first review
 
 
-def frame_period(intervals: Array) -> tuple[float, bool]:
+def _frame_period(intervals: Array) -> tuple[float, bool]:
     """The time between frames, and whether the stamps keep to it apart from missing frames."""
     median = float(np.median(intervals))
-    if median > 0.0:
+    kept = intervals[intervals <= max(_LONGEST_BURST, 3 * median)]
+    # Within a burst stamps are even too, but far closer than on average.
+    if median > 0.4 * kept.mean():
         frames = np.maximum(np.round(intervals / median), 1.0)
         if np.mean(np.abs(intervals / median - frames) < _EVEN) > 0.75:
             return median, True
-    kept = intervals[intervals <= max(_LONGEST_BURST, 3 * median)]
     # The slope of a line through the stamps, which a burst at either end hardly moves.
     weights = np.arange(1, kept.size + 1) * np.arange(kept.size, 0.0, -1)
     period = float(kept.dot(weights) / weights.sum())
@@ -52,11 +52,11 @@ class FrameClock:
         """How long after one frame the next is overdue."""
         return max(0.03, 2.5 * self._period + self._jitter)
 
-    def capture_time(self, stamp: float, implied: Callable[[], float]) -> tuple[float, float]:
+    def capture_time(self, stamp: float, travel_time: float) -> tuple[float, float]:
         """The next frame's time and that time's noise. Stamps must not decrease; times do not.
 
-        `implied` gives the time at which the car should have reached this pose, or NaN. It tells
-        a late frame from one that follows a lost frame.
+        `travel_time` is how long the car needed from the last pose to this one, or NaN. It tells a
+        late frame from one that follows a lost frame.
         """
         interval, self._stamp = stamp - self._stamp, stamp
         if self._frames:
@@ -66,7 +66,7 @@ class FrameClock:
         if young or self._frames % _REVIEW_EVERY == 0:
             self._review()
         if not self._even:
-            self._time = max(self._time, self._on_line(stamp, implied))
+            self._time = max(self._time, self._on_line(stamp, travel_time))
             return self._time, _TRUSTED + self._jitter * max(0.05, 8 / self._fitted)
         self._time = max(self._time, stamp)
         if self._fixed_rate and self._frames < _FIRST_REVIEW:
@@ -76,19 +76,19 @@ class FrameClock:
 
     def _review(self) -> None:
         intervals = np.array(self._intervals)
-        period, even = frame_period(intervals)
+        period, even = _frame_period(intervals)
         self._jitter = float(np.quantile(np.abs(intervals - period), 0.9))
         following = not self._even and self._frames > _REVIEW_EVERY
         if even or not following or abs(period - self._period) > 0.3 * period:
             self._period, self._fitted = period, min(self._frames, _REVIEW_EVERY)
         self._even = even or not self._fixed_rate
 
-    def _on_line(self, stamp: float, implied: Callable[[], float]) -> float:
+    def _on_line(self, stamp: float, travel_time: float) -> float:
         """One step of a recursive least-squares line through the stamps."""
         period = self._period
         expected = self._time + period
         if stamp - expected > 0.5 * period:
-            lost = self._lost_frames(stamp - expected, implied() - expected)
+            lost = self._lost_frames(stamp - expected, travel_time - period)
             expected += lost * period
         error, count = stamp - expected, self._fitted
         if abs(error) > period + 3 * self._jitter + (_LONGEST_BURST if error > 0 else 0.0):

@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dposv
 
 from ...arrays import Array
 from ..vehicle import State, wrap_angle
-from .process import GYRO_BIAS, POSE, WHEEL_SLIP, Belief, limit_factors
+from .process import GYRO_BIAS, POSE, WHEEL_SLIP, Belief, Triple, limit_factors
 
 Pose = tuple[float, float, float]  # x, y, yaw
 
@@ -19,6 +19,10 @@ _SENSOR_GATE = 16.0  # four sigma
 _DRAG_LIMIT, _DRAG_GAIN = 3.0, 0.25  # a running mean of yaw surprises, in sigmas of a pose
 _DISTRUST = 10.0  # s
 _SMALLEST_JUMP, _SMALLEST_TURN = 0.02, 0.2  # m, rad; a smaller surprise only counts for less
+_DOUBT_GAIN, _DOUBT_DECAY, _LARGEST_DOUBT = 0.05, 0.002, 9.0  # logarithms; the first two a pose
+_LARGEST_AGREEMENT = 4.0  # sigmas squared, so that two wild poses do little
+_TINY = 1e-18  # m^2
+_IDENTITY = np.eye(3)
 
 
 def yaw_from_quaternion(x: float, y: float, z: float, w: float) -> float:
@@ -67,10 +71,27 @@ class PoseMeasurement(NamedTuple):
         mean = belief.mean + residual.dot(gain)
         limit_factors(mean)
         covariance = belief.covariance - rows.T.dot(gain)
-        return Belief(belief.time, mean, (covariance + covariance.T) * 0.5, belief.modelled)
+        covariance = (covariance + covariance.T) * 0.5
+        sigmas = _in_sigmas(surprise, spread, cos, sin)
+        doubt = tuple(map(_adapted, belief.doubt, belief.surprise, sigmas))
+        return Belief(belief.time, mean, covariance, belief.modelled, doubt, sigmas)
 
 
-_IDENTITY = np.eye(3)
+def _in_sigmas(surprise: Pose, spread: Array, cos: float, sin: float) -> Triple:
+    """A surprise ahead, to the left and in yaw, each over its expected size."""
+    (xx, xy, _), (_, yy, _), (_, _, turn) = spread.tolist()
+    ahead = cos * cos * xx + 2 * cos * sin * xy + sin * sin * yy
+    return (
+        (cos * surprise[0] + sin * surprise[1]) / math.sqrt(max(ahead, _TINY)),
+        (cos * surprise[1] - sin * surprise[0]) / math.sqrt(max(xx + yy - ahead, _TINY)),
+        surprise[2] / math.sqrt(turn),
+    )
+
+
+def _adapted(doubt: float, last: float, surprise: float) -> float:
+    """Raise the doubt in the model while surprises keep their sign, which noise would not."""
+    agreement = min(max(last * surprise, -_LARGEST_AGREEMENT), _LARGEST_AGREEMENT)
+    return min(max(doubt + _DOUBT_GAIN * agreement - _DOUBT_DECAY, 0.0), _LARGEST_DOUBT)
 
 
 class SensorMeasurement(NamedTuple):
@@ -104,7 +125,7 @@ def _corrected(belief: Belief, row: Array, spread: float, residual: float) -> Be
         return belief
     gain = row / spread
     covariance = belief.covariance - gain[:, None] * row
-    return Belief(belief.time, belief.mean + gain * residual, covariance, belief.modelled)
+    return Belief(belief.time, belief.mean + gain * residual, covariance, *belief[3:])
 
 
 class GyroWatch:

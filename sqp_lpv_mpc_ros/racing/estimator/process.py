@@ -2,14 +2,15 @@
 
 A filter that believes its model pulls the velocities towards that model, and so hides the error
 that a GP should learn. This one estimates the error too. Slow factors on grip, motor and inertia
-follow a worn car without lag, and fast accelerations take up whatever remains.
+follow a worn car without lag, and fast accelerations take up whatever remains. Where the
+poses keep contradicting even that, the noise on the model grows until they no longer do.
 """
 
 from __future__ import annotations
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -17,7 +18,14 @@ import numpy as np
 from ...arrays import Array
 from ..car import Car
 from ..commands import CommandHistory
-from ..vehicle import MODEL_PARAMETERS, MOTION_SIZE, State, motion_derivative, parameter_vector
+from ..vehicle import (
+    MODEL_PARAMETERS,
+    MOTION_SIZE,
+    VELOCITIES,
+    State,
+    motion_derivative,
+    parameter_vector,
+)
 
 # The state is the car's motion, and then:
 POSE = slice(0, 3)
@@ -35,6 +43,8 @@ _COMMANDS_EXPIRE = 0.5  # s; after this the model has no input worth believing
 _DISTURBANCE_MEMORY = 0.5  # s
 _FACTOR_MEMORY = 60.0  # s
 
+Triple = tuple[float, ...]
+
 
 class Belief(NamedTuple):
     """The state's mean and covariance at `time`. Its arrays are never changed."""
@@ -43,6 +53,8 @@ class Belief(NamedTuple):
     mean: Array
     covariance: Array
     modelled: bool  # False while no commands are known, and accelerations are only extrapolated
+    doubt: Triple = (0.0, 0.0, 0.0)  # logarithms of factors on the model's noise, by velocity
+    surprise: Triple = (0.0, 0.0, 0.0)  # of the last pose in sigmas: ahead, left and in yaw
 
 
 def _derivative(state: ca.SX, setpoint: ca.SX, parameters: ca.SX, modelled: ca.SX) -> ca.SX:
@@ -84,7 +96,9 @@ class Process:
         self.commands = CommandHistory(capacity=256)
         self._blend_speed = car.blend_speed
         self._step_at_rest = _STABLE_STEP / car.fastest_mode
-        self._spread, self._noise = _doubts(car, model_noise)
+        turn = 1 / (car.lf + car.lr)  # makes a yaw acceleration of a linear one
+        self._spread = _first_spread(turn)
+        self._noise = {known: _noise_densities(turn, model_noise, known) for known in (False, True)}
         self._before, self._after = np.zeros(SIZE), np.zeros(SIZE)
         self._ramp, self._transition = np.zeros(6), np.zeros((SIZE, SIZE))
         self._parameters = parameter_vector(car)
@@ -95,7 +109,8 @@ class Process:
         mean = np.zeros(SIZE) if old is None else old.mean.copy()
         mean[:MOTION_SIZE], mean[DISTURBANCES] = motion, 0.0
         variances = np.concatenate((spread, self._spread)) ** 2
-        return Belief(time, mean, np.diag(variances), self._has_commands(time))
+        belief = Belief(time, mean, np.diag(variances), self._has_commands(time))
+        return belief if old is None else belief._replace(doubt=old.doubt)
 
     def predict(self, belief: Belief, time: float) -> Belief:
         """The belief at a later `time`."""
@@ -103,20 +118,22 @@ class Process:
             return belief
         if self._has_commands(time) != belief.modelled:
             belief = self._switched(belief)
-        mean, covariance = self._integrate(belief, time, self._noise[belief.modelled])
-        return Belief(time, mean, covariance, belief.modelled)
+        noise = np.exp((0.0, *belief.doubt)).dot(self._noise[belief.modelled])
+        mean, covariance = self._integrate(belief, time, noise.reshape(SIZE, SIZE))
+        return Belief(time, mean, covariance, *belief[3:])
 
     def predict_motion(self, belief: Belief, time: float) -> Array:
         """The mean motion at a later `time`, which costs far less than the whole belief."""
         return self._integrate(belief, time, None)[0][:MOTION_SIZE]
 
     def _bind(self, with_transition: bool) -> tuple[object, ca.Function]:
-        buffer, evaluate = _step(with_transition).buffer()
+        step: Any = _step(with_transition)  # CasADi's type stubs describe buffers wrongly
+        buffer, evaluate = step.buffer()
         for index, array in enumerate((self._before, self._ramp, self._parameters)):
-            buffer.set_arg(index, memoryview(array))
-        buffer.set_res(0, memoryview(self._after))
+            buffer.set_arg(index, array.data)
+        buffer.set_res(0, self._after.data)
         if with_transition:
-            buffer.set_res(1, memoryview(self._transition.reshape(-1)))
+            buffer.set_res(1, self._transition.reshape(-1).data)
         return buffer, evaluate
 
     def _has_commands(self, time: float) -> bool:
@@ -167,19 +184,19 @@ def limit_factors(mean: Array) -> None:
     np.minimum(np.maximum(factors, -_LARGEST_FACTOR), _LARGEST_FACTOR, out=factors)
 
 
-TUNE = dict(v=0.02, vy=0.02, r=0.02, d=1.0, dy=1.0, dr=1.0, f=0.05, kx=5.0, ky=5.0, kr=10.0)
+def _first_spread(turn: float) -> Array:
+    """The standard deviations of the states after the motion, before anything is known."""
+    return np.array((2.0, 2.0, 4.0 * turn, *(0.15,) * len(_SCALED), 0.2, 0.1))
 
 
-def _doubts(car: Car, model_noise: float) -> tuple[Array, dict[bool, Array]]:
-    """The first spread of the states after the motion, and noise densities by `modelled`."""
-    T = TUNE
-    turn = 1 / (car.lf + car.lr)  # makes a yaw acceleration of a linear one
-    spread = np.array((2.0, 2.0, 4.0 * turn, 0.15, 0.15, 0.15, 0.15, 0.2, 0.1))
-    pose, sensors = (1e-4, 1e-4, 1e-3), (0.003, 0.1)
-    velocities = (T["v"], T["vy"], T["r"] * turn)
-    with_model = (*velocities, T["d"], T["dy"], T["dr"] * turn, *(T["f"],) * 4)
-    without = (*velocities, T["kx"], T["ky"], T["kr"] * turn, *(0.0,) * 4)
-    return spread, {
-        modelled: np.diag(np.concatenate((pose, model_noise * np.array(errors), sensors)) ** 2)
-        for modelled, errors in ((True, with_model), (False, without))
-    }
+def _noise_densities(turn: float, model_noise: float, modelled: bool) -> Array:
+    """Four flattened matrices: the noise that is fixed, and that which each doubt scales."""
+    density = np.zeros(SIZE)
+    density[VELOCITIES] = 0.02, 0.02, 0.02 * turn
+    density[DISTURBANCES] = (1.0, 1.0, turn) if modelled else (5.0, 5.0, 10.0 * turn)
+    density[FACTORS] = 0.05 if modelled else 0.0
+    density *= model_noise
+    density[POSE], density[GYRO_BIAS], density[WHEEL_SLIP] = (1e-4, 1e-4, 1e-3), 0.003, 0.1
+    part = np.zeros(SIZE)
+    part[VELOCITIES] = part[DISTURBANCES] = 1, 2, 3
+    return np.array([np.diag(density**2 * (part == index)).ravel() for index in range(4)])
