@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..errors import InputError
 from .output import progress_bar
 
 if TYPE_CHECKING:
@@ -56,3 +57,10 @@ def open_log(
         print(f"warning: {warning}", file=sys.stderr)
     named = sources.get("car") or config.mpcc.car != Config().mpcc.car
     return log, config, car if named else log.car or car
+
+
+def check_output(output: Path, log: Path) -> None:
+    """Refuse to write a result over the log that it comes from."""
+    output, log = output.expanduser(), log.expanduser()
+    if output.exists() and log.exists() and (output.samefile(log) or output.parent.samefile(log)):
+        raise InputError(f"{output}: is the log itself or part of it; choose another name")

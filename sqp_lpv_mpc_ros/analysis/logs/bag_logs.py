@@ -62,7 +62,7 @@ def read_bag(
             {own["setup"]} if "setup" in own else set()
         )
         for message in bag.messages(topics, progress):
-            if message.topic == own.get("setup"):
+            if message.topic == own.get("setup") and "commands" in taps:
                 recording.car = _recorded_car(path, message)
             for name, tap in taps.items():
                 if tap.topic == message.topic:

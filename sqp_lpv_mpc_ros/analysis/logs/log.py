@@ -35,9 +35,13 @@ class Log:
         """The commands in the units of `car`'s model, stamped with when they begin to act."""
         ramps = self.commands.copy()
         ramps[:, 0] += 0.0 if self.acting else delay
-        if any(self.as_sent):
+        if any(self.as_sent) and len(ramps):
             converted = np.array([car.from_radio(*sent) for sent in ramps[:, 1:3].tolist()])
             ramps[:, 1:3] = np.where(self.as_sent, converted, ramps[:, 1:3])
+        if self.car:  # the same steering was sent, but `car` may take it for another angle
+            gain = car.steer_gain / self.car.steer_gain
+            ramps[:, 2] = gain * (ramps[:, 2] - self.car.steer_offset) + car.steer_offset
+            ramps[:, 4] *= gain
         return ramps
 
 

@@ -49,6 +49,15 @@ def stretches(log: Log, car: Car, period: float, delay: float) -> list[Stretch]:
     return found
 
 
+def smoothed_velocities(log: Log, times: Array) -> Array:
+    """vx, vy and the yaw rate at sorted `times`; NaN outside the log's stretches."""
+    velocities = np.full((len(times), 3), np.nan)
+    for known, motion in _motions(log):
+        rows = slice(np.searchsorted(times, known[0]), np.searchsorted(times, known[-1], "right"))
+        velocities[rows] = CubicSpline(known, motion[:, 3:])(times[rows])
+    return velocities
+
+
 def _motions(log: Log) -> Iterator[tuple[Array, Array]]:
     stamps, period = log.poses[:, 0], typical_period(log.poses[:, 0])
     window = max(round(_WINDOW / period) // 2 * 2 + 1, _ORDER + 2)
