@@ -105,13 +105,10 @@ def test_a_kkt_anchor_is_stationary(optimum):
     "anchor", [OriginAnchor(), ConstantAnchor([-0.5, 0.4, 0.0, 0.5], [0.0, 0.1]), MeasuredAnchor()]
 )
 def test_converged_lpv_is_feasible_and_dearer_than_the_optimum(anchor):
-    """Lemma 2, with the obstacle alone: the other constraints make the origin's iterates cycle."""
-    problem = dataclasses.replace(
-        cart(),
-        constraints=dataclasses.replace(cart().constraints, bounds=Bounds(upper=[0.0, np.inf])),
-        terminal_constraints=dataclasses.replace(cart().terminal_constraints, bounds=Bounds()),
-    )
-    result = make_solver(Lpv(anchor), problem).solve(START, tolerance=1e-8)
+    """Lemma 2, without the bilinear constraint of the next test. The origin needs 900 QPs."""
+    lifted = dataclasses.replace(cart().constraints, bounds=Bounds(upper=[0.0, np.inf]))
+    problem = dataclasses.replace(cart(), constraints=lifted)
+    result = make_solver(Lpv(anchor), problem).solve(START, tolerance=1e-8, max_iterations=2000)
     assert result.status is Status.SOLVED
     assert_allclose(result.states, roll_out(problem, START, result.inputs), atol=1e-8)
     assert result.kkt.constraints < 1e-7 and result.kkt.stationarity > 0.01
