@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -48,7 +49,7 @@ class CommandHistory:
         for command in reversed(self.commands):
             if command.stamp <= time:
                 return command
-        return Command(time)
+        return Command(-math.inf)
 
     def ramps(self, start: float, end: float) -> Iterator[tuple[float, Setpoint, Setpoint]]:
         """Split an interval into linear pieces: duration, first set-point, last set-point."""

@@ -119,7 +119,10 @@ class GpSettings(Settings):
         0.95, "With which each border is to be respected", within=(0.5, 0.9999), live=True
     )
     max_tightening: float = setting(
-        0.5, "Largest share of the corridor that uncertainty may take", within=(0.0, 0.95), live=True
+        0.5,
+        "Largest share of the corridor that uncertainty may take",
+        within=(0.0, 0.95),
+        live=True,
     )
 
 

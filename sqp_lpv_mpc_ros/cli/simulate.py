@@ -1,0 +1,69 @@
+"""`sqp-lpv-mpc simulate`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .options import (
+    AlgorithmOption,
+    CarOption,
+    ConfigOption,
+    PlantOption,
+    SetOption,
+    TrackOption,
+)
+from .output import JsonFlag, progress_bar
+from .race_result import emit_race
+
+_Laps = Annotated[int, typer.Option(min=1, max=2000, help="Laps to drive.")]
+_Ideal = Annotated[
+    bool, typer.Option("--ideal", help="Give the controller the true state, with no delay.")
+]
+_Seed = Annotated[
+    int | None, typer.Option(min=0, max=2**31 - 1, help="Seed of the noise and of the GP.")
+]
+_Trace = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write every tick here.")]
+_SaveGp = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the learned GP here.")]
+
+
+def run(
+    algorithm: AlgorithmOption = None,
+    track: TrackOption = None,
+    car: CarOption = None,
+    plant: PlantOption = None,
+    laps: _Laps = 5,
+    config: ConfigOption = None,
+    overrides: SetOption = None,
+    ideal: _Ideal = False,
+    seed: _Seed = None,
+    trace: _Trace = None,
+    save_gp: _SaveGp = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the estimator and the controller in lock step, without ROS, as fast as they go."""
+    from ..config import load_config
+    from ..files.atomic import check_writable
+    from ..sim.lockstep import simulate
+    from ..sim.trace import write_trace
+
+    settings = load_config(
+        algorithm=algorithm, track=track, car=car, plant=plant, file=config, overrides=overrides
+    )
+    for path in filter(None, (trace, save_gp)):
+        check_writable(path)
+    with progress_bar("simulating") as show:
+        result = simulate(
+            settings,
+            laps=laps,
+            ideal=ideal,
+            seed=seed,
+            on_tick=lambda simulation, _: show(simulation.referee.laps_driven / laps),
+        )
+    if trace:
+        write_trace(trace, result)
+    if save_gp:
+        result.controller.save_gp(save_gp)
+    emit_race(result, as_json=as_json, failure=result.failure)

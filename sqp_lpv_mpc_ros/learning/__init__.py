@@ -1,0 +1,7 @@
+"""Gaussian processes as residual models for `mpc`. See `docs/learning.md`."""
+
+from .gp import GaussianProcess
+from .hyperparameters import Hyperparameters
+from .storage import GpFile
+
+__all__ = ["GaussianProcess", "GpFile", "Hyperparameters"]

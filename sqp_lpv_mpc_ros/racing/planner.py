@@ -1,0 +1,122 @@
+"""One plan, kept up to date by real-time iteration, and mended when a QP fails."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..mpc import Result, Sqp, Status
+from .car import Car
+from .contouring import CORRIDOR_ROW, Contouring
+from .learner import Learner, Surprise
+from .mpcc_settings import MpccSettings
+from .residuals import Sample
+from .track import Track
+from .vehicle import State
+
+_FIRST_ITERATIONS = 8
+_ITERATE = ("points", "costates", "multipliers", "last_input")
+
+
+class Planner:
+    """Each method that may run a user's model catches what it raises, and fails like a QP."""
+
+    def __init__(self, settings: MpccSettings, track: Track, car: Car, *, load_files: bool) -> None:
+        self._settings = settings
+        self._contouring = Contouring(settings, track, car)
+        self.solver = self._contouring.solver
+        self.learner = Learner(settings, self.solver.problem, load_files=load_files)
+        # Some back ends compile at their first QP, which must not be in a race.
+        self.start(np.append(track.start_pose, np.zeros(len(State) - State.VX)))
+        self.has_plan = False
+        self.error = ""  # the last exception
+        self._prepared = False
+
+    @property
+    def backoff(self) -> Array:
+        """By how much uncertainty narrows each side of the corridor, for each stage."""
+        return self.solver.backoff[:, CORRIDOR_ROW]
+
+    def configure(self, settings: MpccSettings) -> None:
+        """Take up the live settings. The plan is kept."""
+        self._settings = settings
+        self._contouring.configure(settings)
+        self.learner.configure(settings)
+
+    def start(self, state: Array) -> None:
+        """Make a first plan from `state`. It is the nominal SQP's, whatever the algorithm."""
+        solver, chosen = self.solver, self.solver.method
+        self._contouring.guess(state)
+        self._contouring.admit(state[State.TORQUE], state[State.STEER])
+        solver.method, solver.residual, solver.chance_constraints = Sqp(), None, None
+        for _ in range(_FIRST_ITERATIONS):
+            self._contouring.follow_plan()
+            if solver.feedback(state) is Status.FAILED:
+                self._contouring.guess(state)
+                break
+        solver.method, solver.anchor_pull, self.has_plan = chosen, 0.0, True
+
+    def shift(self) -> None:
+        """Move the plan on by one period."""
+        self._contouring.shift()
+
+    def forget_multipliers(self) -> None:
+        """Keep the plan, but drop the warm start of the QP."""
+        self.solver.reset(self.solver.states, self.solver.inputs)
+
+    def prepare(self, torque: float, steer: float) -> None:
+        """Build the next QP, which will start from this set-point."""
+        solver, learning = self.solver, self._settings.algorithm.startswith("gp")
+        solver.residual = self.learner.residual if learning else None
+        solver.chance_constraints = self.learner.chance_constraints if learning else None
+        self._contouring.admit(torque, steer)
+        self._contouring.follow_plan()
+        try:
+            solver.prepare()
+            self._prepared, self.error = True, ""
+        except Exception as error:
+            self._prepared, self.error = False, f"{type(error).__name__}: {error}"
+
+    def feedback(self, state: Array) -> Status:
+        """Solve the prepared QP."""
+        return self.solver.feedback(state) if self._prepared else Status.FAILED
+
+    def judge(self) -> Result | None:
+        """The new plan and its quality on the nonlinear model, unless it is not finite."""
+        try:
+            result = self.solver.result()
+        except Exception as error:
+            self.error = f"{type(error).__name__}: {error}"
+            return None
+        return result if np.isfinite(result.cost + result.kkt.dynamics) else None
+
+    def learn(self, sample: Sample) -> Surprise | None:
+        """Show the residual model a sample."""
+        try:
+            return self.learner.learn(sample)
+        except Exception as error:
+            self.error = f"{type(error).__name__}: {error}"
+            return None
+
+    def snapshot(self) -> dict[str, Any]:
+        """All that the next QP depends on."""
+        return {
+            "has_plan": self.has_plan,
+            "guard": self.solver.anchor_pull,
+            "gp": self.learner.snapshot(),
+            **{name: getattr(self.solver, name) for name in _ITERATE},
+        }
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        """Go back to what `snapshot` gave. A plan with another horizon is dropped."""
+        self.learner.restore(snapshot["gp"])
+        self.solver.anchor_pull = float(snapshot["guard"])
+        self.has_plan = (
+            snapshot["has_plan"] and snapshot["points"].shape == self.solver.points.shape
+        )
+        for name in _ITERATE if self.has_plan else ():
+            if not np.isfinite(snapshot[name]).all():
+                raise ValueError("its plan is not finite")
+            getattr(self.solver, name)[...] = snapshot[name]

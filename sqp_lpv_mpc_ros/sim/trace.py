@@ -1,0 +1,27 @@
+"""A run as a CSV file with a row for each tick."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ..files.tables import write_csv
+from .lockstep import Run, Tick
+
+_COLUMNS = (
+    *("t", "x", "y", "yaw", "vx", "vy", "yaw_rate", "torque", "steer", "tick_ms"),
+    *("lap", "progress", "clearance", "stage_cost", "qp_status", "qp_iterations", "guard"),
+)
+
+
+def write_trace(path: str | Path, run: Run) -> None:
+    """The plant's true state, in SI units and the track file's coordinates."""
+    write_csv(path, _COLUMNS, map(_row, run.ticks))
+
+
+def _row(tick: Tick) -> tuple[object, ...]:
+    report = tick.report
+    return (
+        *(tick.time, *tick.motion.tolist(), *tick.actuators, 1e3 * report.tick_time),
+        *(tick.lap + 1, report.progress, tick.clearance, report.stage_cost, report.status),
+        *(report.qp_iterations, report.guard),
+    )
