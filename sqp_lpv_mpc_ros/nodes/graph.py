@@ -46,6 +46,7 @@ class NodeSpec:
 
     name: str
     settings: Settings
+    sim_time: bool = False  # whether the node follows /clock
 
     @property
     def patience(self) -> float:
@@ -56,6 +57,7 @@ class NodeSpec:
         """Write a ROS parameter file with all of the node's settings into `folder`."""
         # JSON is YAML in which text stays text. ROS cannot read an empty list.
         values = {key: "" if item == () else item for key, item in self.settings.values().items()}
+        values["use_sim_time"] = self.sim_time
         text = json.dumps({"/**": {"ros__parameters": values}}, ensure_ascii=False, indent=1)
         path = folder / f"{self.name}.yaml"
         try:

@@ -52,7 +52,6 @@ class MpccNode(BaseNode[MpccSettings]):
         self._timer = self.every(self.settings.period, self._tick)
 
     def reconfigure(self, settings: MpccSettings) -> None:
-        self._controller.check(settings)
         self._controller.configure(settings)
         self._log.settings_changed(self._report.tick + 1 if self._report else 0)
 
@@ -75,7 +74,7 @@ class MpccNode(BaseNode[MpccSettings]):
 
     def _tick(self) -> None:
         gc.disable()
-        deadline = self._timer_time() + self._timer.time_until_next_call() * 1e-9
+        deadline = self._timer_time() + (self._timer.time_until_next_call() or 0) * 1e-9
         now = self.now()
         estimate = None if self._state is None else to_estimate(self._state)
         may_drive = now < self._driving_until

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -45,7 +45,7 @@ class Topic:
     type: Any
     source: str
     meaning: str
-    qos: QoSProfile = RELIABLE
+    qos: QoSProfile = field(default_factory=lambda: RELIABLE)
     reader_qos: QoSProfile | None = None  # if it differs from the publisher's
 
 
