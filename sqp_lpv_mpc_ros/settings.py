@@ -197,6 +197,8 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
     names = list(known)
     wanted = name.lower()[:100]
     nearest = [other for other in names if other.lower().endswith(f".{wanted}")]
-    nearest = nearest or difflib.get_close_matches(wanted, names, n=1, cutoff=0.0)
+    by_lower = {other.lower(): other for other in names}
+    similar = difflib.get_close_matches(wanted, by_lower, n=1, cutoff=0.0)
+    nearest = nearest or [by_lower[other] for other in similar]
     hint = f"; the nearest is '{nearest[0]}'" if nearest else ""
     return f"unknown {kind} {name[:100]!r}{hint}"

@@ -192,7 +192,7 @@ def _optimise(
     counter = _IterationCounter(progress)
     ipopt = {"print_level": 0, "sb": "yes", "max_iter": _MAX_ITERATIONS, "tol": 1e-6}
     ipopt["obj_scaling_factor"] = 1 / guess[0, _DURATION]  # each interval then costs about 1
-    options = {"ipopt": ipopt, "print_time": False, "iteration_callback": counter}
+    options: Any = {"ipopt": ipopt, "print_time": False, "iteration_callback": counter}
     solver = ca.nlpsol("raceline", "ipopt", problem, options)
     solution = solver(
         x0=guess.ravel(),

@@ -38,13 +38,16 @@ def run(
 
 def _facts(track: Track) -> dict[str, Any]:
     progress, cut_left, cut_right = track.narrowing()
+    # Over half a width, since a fitted line overshoots briefly where a straight meets an arc.
+    stretch = track.min_width / 2
+    turns = track.sample(progress + stretch).heading - track.sample(progress).heading
     return {
         "name": track.name,
         "length": track.length,
         "min_width": track.min_width,
         "max_width": track.max_width,
         "direction": _DIRECTIONS.get(round(track.turning / math.tau), "crosses itself"),
-        "min_radius": 1 / abs(track.sample(progress).curvature).max(),
+        "min_radius": stretch / abs(turns).max(),
         "narrowed_length": track.length * np.mean(cut_left + cut_right > 0),
         "start": track.start_pose,
         "notes": track.notes,

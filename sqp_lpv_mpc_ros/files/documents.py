@@ -6,6 +6,7 @@ the expansion of aliases, and leaves `no`, `010` and dates with the meaning they
 
 from __future__ import annotations
 
+import contextlib
 import json
 import re
 from collections.abc import Iterator
@@ -43,10 +44,11 @@ def read_yaml(path: str | Path, max_bytes: int = MEGABYTE) -> Any:
 def parse_yaml(text: str, source: str) -> Any:
     """The content of YAML or JSON `text`. Errors name `source` and the line."""
     if text.lstrip().startswith("{"):
-        try:
-            return json.loads(text, object_pairs_hook=_without_repeats)
-        except (ValueError, RecursionError):
-            pass  # it may be YAML's flow style; if not, the YAML parser names the place
+        # If this fails it may be YAML's flow style; if not, the YAML parser names the place.
+        with contextlib.suppress(ValueError, RecursionError):
+            content = json.loads(text, object_pairs_hook=_without_repeats)
+            if _is_shallow(content):
+                return content
     if "\t" in text or "\xa0" in text:
         text = _INDENT.sub(lambda indent: " " * len(indent[0].expandtabs(4)), text)
     try:
@@ -64,6 +66,14 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(mapping) < len(pairs):
         raise ValueError("repeated key")
     return mapping
+
+
+def _is_shallow(content: Any) -> bool:
+    level = [content]
+    for _ in range(_MAX_DEPTH):
+        members = (item.values() if isinstance(item, dict) else item for item in level)
+        level = [item for group in members for item in group if isinstance(item, dict | list)]
+    return not level
 
 
 def _scalar(event: yaml.ScalarEvent) -> Any:

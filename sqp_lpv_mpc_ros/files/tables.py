@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import array
+import codecs
 import csv
-import io
 import itertools
 import math
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
+from statistics import median_low
 
 import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from .atomic import write_atomically
+from .atomic import replacing
 from .text import MEGABYTE, open_text
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -73,8 +75,10 @@ class Table:
     `names` holds the header's cells and is empty without a header. `width` counts the columns.
     """
 
-    def __init__(self, path: str | Path, max_bytes: int = 2000 * MEGABYTE) -> None:
-        self.path, self._max_bytes = Path(path).expanduser(), max_bytes
+    def __init__(
+        self, path: str | Path, max_bytes: int = 2000 * MEGABYTE, max_rows: float = math.inf
+    ) -> None:
+        self.path, self._max_bytes, self._max_rows = Path(path).expanduser(), max_bytes, max_rows
         head = list(itertools.islice(self._lines(), _HEAD_LINES))
         if not head:
             raise InputError(f"{path}: is empty")
@@ -88,9 +92,10 @@ class Table:
         data = [cells for number, cells in rows.items() if number >= self._first_line]
         self._decimal_mark = _decimal_mark(cell for cells in data for cell in cells)
         self._indent = min(_filled_span(cells)[0] for cells in data)
-        self.width = max(_filled_span(cells)[1] for cells in data) - self._indent
+        # The usual row decides, so that a single one with a stray separator is found out.
+        self.width = median_low(_filled_span(cells)[1] for cells in data) - self._indent
         self.names = self._find_names([line for number, line in head if number < self._first_line])
-        self.width = max(self.width, len(self.names))
+        self.width = len(self.names) or self.width
         self._cell_count = max(len(data[0]), self._indent + self.width)
 
     def find(self, *names: str) -> int | None:
@@ -119,6 +124,8 @@ class Table:
             if row is not None:
                 values.extend(row)
                 lines.append(number)
+            if len(lines) > self._max_rows:
+                raise InputError(f"{self.path}: has more than {self._max_rows} rows")
         return np.array(values).reshape(len(lines), len(places)), np.array(lines)
 
     def _row(self, cells: list[str], places: list[int], line: int) -> list[float] | None:
@@ -126,7 +133,9 @@ class Table:
             raise InputError(f"{self.path}, line {line}: has more cells than the rows above it")
         if self._decimal_mark == ".":
             try:
-                return [float(cells[place]) for place in places]
+                wanted = [cells[place] for place in places]
+                if "_" not in "".join(wanted):  # Python would read 1_0 as ten
+                    return list(map(float, wanted))
             except (ValueError, IndexError):
                 pass
         if self.names and self._header_cells(cells) == self.names:
@@ -151,7 +160,7 @@ class Table:
                 if len(line) == _MAX_LINE:
                     raise InputError(f"{self.path}, line {number}: over {_MAX_LINE} characters")
                 if progress and number % _PROGRESS_LINES == 0:
-                    progress(file.buffer.tell() / self.path.stat().st_size)
+                    progress(os.lseek(file.fileno(), 0, os.SEEK_CUR) / self.path.stat().st_size)
                 if line.strip(' \t\n,;|"\x1a\0\xa0\ufeff'):
                     yield number, line.strip(" \n\x1a\0\ufeff")
 
@@ -204,6 +213,6 @@ def _as_text(cell: object) -> object:
 
 def write_csv(path: str | Path, names: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Write a header and rows. Numbers keep every digit, and text stays text in a spreadsheet."""
-    text = io.StringIO()
-    csv.writer(text).writerows(map(_as_text, row) for row in itertools.chain([names], rows))
-    write_atomically(path, text.getvalue().encode(errors="replace"))
+    with replacing(path) as file:
+        writer = csv.writer(codecs.getwriter("utf-8")(file, "replace"))
+        writer.writerows(map(_as_text, row) for row in itertools.chain([names], rows))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import difflib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -30,8 +31,8 @@ _NAMES = {
 }
 # What those projects keep in the same file for other parts of their software.
 _UNUSED = frozenset((
-    *("eps", "tau", "size", "type", "car_l", "g", "r_in", "r_out", "max_dist_proj", "e_long"),
-    *("e_eps", "maxalpha", "initial_velocity", "s_trust_region", "vx_zero"),
+    *("eps", "tau", "a", "b", "size", "type", "car_l", "g", "r_in", "r_out", "max_dist_proj"),
+    *("e_long", "e_eps", "maxalpha", "initial_velocity", "s_trust_region", "vx_zero"),
 ))  # fmt: skip
 # A model without these terms has no such resistance, and drives the rear axle.
 _ABSENT = {"Cd0": 0.0, "Cd1": 0.0, "Cd2": 0.0, "gamma": 1.0}
@@ -79,14 +80,23 @@ def _sections(document: object) -> dict[str, Any]:
     entries = _mapping(document, "a car file")
     sections = {key.lower(): value for key, value in entries.items() if key.lower() in _SECTIONS}
     rest = {key: value for key, value in entries.items() if key.lower() not in _SECTIONS}
-    if "model_params" in sections:
-        for key in rest if {"version", "base"} & set(sections) else ():
+    # A CRS file has more sections, but one of ours has not.
+    closed = "model_params" in sections and len(sections) > 1
+    for key in rest:
+        if closed or difflib.get_close_matches(key.lower()[:100], _SECTIONS, cutoff=0.75):
             raise InputError(unknown_name("section", key, _SECTIONS))
-        return sections
-    for value in rest.values():
-        if isinstance(value, Mapping) and "model_params" in value:
-            return {**sections, "model_params": value["model_params"]}
-    return {**sections, "model_params": rest}
+    for group in rest.values():
+        for key in group if isinstance(group, Mapping) else ():
+            if key.lower() == "model_params":
+                sections.setdefault("model_params", group[key])
+    return {"model_params": rest, **sections}
+
+
+def _unknown_parameter(key: str) -> str:
+    """Someone who writes `mass` means `m`, however unlike the two look."""
+    declarations = Car.declarations()
+    meant = [name for name, item in declarations.items() if key.lower() in item.meaning.lower()]
+    return unknown_name("car parameter", key, meant[:1] if meant and len(key) > 3 else declarations)
 
 
 def _parameters(entries: Mapping[str, Any]) -> dict[str, object]:
@@ -96,7 +106,7 @@ def _parameters(entries: Mapping[str, Any]) -> dict[str, object]:
             continue
         name = _NAMES.get(key.lower())
         if name is None:
-            raise InputError(unknown_name("car parameter", key, Car.declarations()))
+            raise InputError(_unknown_parameter(key))
         if name in parameters:
             raise InputError(f"{name} is given twice, the second time as {key}")
         parameters[name] = value

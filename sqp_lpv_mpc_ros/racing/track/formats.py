@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import reprlib
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...files.tables import Table
+from ...settings import unknown_name
 from .survey import Survey
 
 Document = Mapping[str, Any]
@@ -41,7 +43,7 @@ def _numbers(values: object, name: str) -> Array:
     numbers = np.empty(len(values))
     for index, value in enumerate(values):
         try:
-            numbers[index] = float(value)
+            numbers[index] = float(str(value) if isinstance(value, bool) else value)
         except (TypeError, ValueError, OverflowError):
             raise InputError(
                 f"{name}, point {index + 1}: {reprlib.repr(value)} is not a number"
@@ -89,20 +91,22 @@ def _forzaeth(document: Document) -> Survey:
 
 # A document's format is told by a key that only it has.
 _READERS: dict[str, Callable[[Document], Survey]] = {
-    "xcoords": _crs,
+    "xCoords": _crs,
     "centerline_waypoints": _forzaeth,
-    "x": _orca,
+    "X": _orca,
 }
+_TELLING_KEYS = ("segments", *_READERS)
 
 
 def survey_from_document(document: Document) -> Survey:
     """The points of a YAML or JSON track, whose keys are in lower case."""
     for key, reader in _READERS.items():
-        if key in document:
+        if key.lower() in document:
             return reader(document)
-    raise InputError(
-        "is not a track: it has none of the keys segments, xCoords, X and centerline_waypoints"
-    )
+    for key in document:
+        if difflib.get_close_matches(key[:100], map(str.lower, _TELLING_KEYS), cutoff=0.75):
+            raise InputError(unknown_name("key", key, _TELLING_KEYS))
+    raise InputError(f"is not a track: it has none of the keys {', '.join(_TELLING_KEYS)}")
 
 
 def _named_columns(table: Table) -> dict[str, tuple[int, float]]:

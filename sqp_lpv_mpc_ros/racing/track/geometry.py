@@ -17,7 +17,7 @@ _FORMAT_VERSION = 1
 _STORED_COLUMNS = ("x", "y", "heading", "left", "right")
 _ROWS_PER_WIDTH = 40
 _MIN_ROWS, _MAX_ROWS = 400, 100_000
-_MAX_LENGTH_IN_WIDTHS = 5000
+MAX_LENGTH_IN_WIDTHS = 5000
 _REACH_IN_WIDTHS = 3.0
 _LOOP_ROWS = 4 * _ROWS_PER_WIDTH
 _PROJECTION_STEPS = 40
@@ -55,17 +55,17 @@ class Projection(NamedTuple):
 
 def check_proportions(length: float, width: float) -> None:
     """Refuse a lap that is too short or too long for its width, as with mixed units."""
-    if not 2 * width <= length <= _MAX_LENGTH_IN_WIDTHS * width:
+    if not 2 * width <= length <= MAX_LENGTH_IN_WIDTHS * width:
         raise InputError(
             f"the lap is {length:.4g} m long and {width:.4g} m wide, but its length must be "
-            f"2 to {_MAX_LENGTH_IN_WIDTHS} widths; check the units, the width and the scale"
+            f"2 to {MAX_LENGTH_IN_WIDTHS} widths; check the units, the width and the scale"
         )
 
 
 def table_progress(length: float, width: float) -> Array:
     """The evenly spaced progresses at which a track of this size is tabulated."""
     rows = min(max(math.ceil(_ROWS_PER_WIDTH * length / width), _MIN_ROWS), _MAX_ROWS)
-    return np.arange(rows) * (length / rows)
+    return np.linspace(0.0, length, rows, endpoint=False)
 
 
 class Track:
@@ -162,7 +162,7 @@ class Track:
     def _nearest_row(self, x: float, y: float, yaw: float | None) -> int:
         xs, ys, heading, left, right = self._columns
         distance = np.hypot(xs - x, ys - y)
-        if yaw is not None:
+        if yaw is not None and math.isfinite(yaw):
             nearest = (distance <= np.roll(distance, 1)) & (distance <= np.roll(distance, -1))
             legs = np.flatnonzero(nearest & (distance < np.maximum(left, right)))
             if len(legs):
@@ -184,7 +184,7 @@ class Track:
     def narrowing(self) -> tuple[Array, Array, Array]:
         """Even progresses over one lap, and how much room tight corners take left and right."""
         left, right = self._columns[3:] - self._table[4:6]
-        return np.arange(self._size) * self._step, left, right
+        return np.linspace(0.0, self.length, self._size, endpoint=False), left, right
 
     def to_dict(self) -> dict[str, Any]:
         """The track in JSON's types. `from_dict` restores it exactly."""

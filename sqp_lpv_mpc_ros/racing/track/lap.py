@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from ...arrays import Array
 from ...errors import InputError
-from .geometry import check_proportions
+from .geometry import MAX_LENGTH_IN_WIDTHS, check_proportions
 from .survey import MIN_POINTS, Survey
 
 _OUTLINE_STEP = 1 / 3  # widths; long enough that survey noise does not turn the outline round
@@ -78,10 +78,10 @@ def find_lap(survey: Survey) -> Lap:
             f"its points span {np.ptp(points, axis=0).max():.4g} m, too little for a track "
             f"{width:.4g} m wide; check the units, the width and the scale"
         )
-    _check_unbroken(survey, outline, width)
-    check_proportions(outline.distance[-1], width)
-    distance, notes = outline.distances_of(points), []
     length = _first_return(outline, width)
+    _check_unbroken(survey, outline, width, length or math.inf)
+    check_proportions(length or outline.distance[-1], width)
+    distance, notes = outline.distances_of(points), []
     if length is None:
         gap = math.dist(points[-1], points[0])
         longest_step = float(np.hypot(*np.diff(points, axis=0).T).max())
@@ -98,8 +98,10 @@ def find_lap(survey: Survey) -> Lap:
     return Lap(points[kept], sides[kept], distance[kept], length, tuple(notes))
 
 
-def _check_unbroken(survey: Survey, outline: _Outline, width: float) -> None:
+def _check_unbroken(survey: Survey, outline: _Outline, width: float, length: float) -> None:
+    """Judge the first lap alone: some files overshoot the line, then start their second afresh."""
     turns = np.concatenate([[0.0], turn_angles(outline.edges[:-1], outline.edges[1:]), [0.0]])
+    turns[outline.distance >= length] = 0.0
     if turns.max() > _REVERSAL:
         raise InputError(
             f"{survey.place(outline.indices[np.argmax(turns)])}: the centre line doubles back; "
@@ -122,6 +124,7 @@ def _first_return(outline: _Outline, width: float) -> float | None:
     along = np.sum(offsets * outline.edges, axis=1) / outline.lengths
     aligned = outline.edges @ outline.edges[0] > 0
     passed = aligned & (along <= outline.lengths) & (outline.distance[:-1] > 2 * width)
+    passed &= outline.distance[1:] < MAX_LENGTH_IN_WIDTHS * width
     beside = outline.edges * (np.maximum(along, 0.0) / outline.lengths)[:, None]
     returns = np.flatnonzero(passed & (np.hypot(*(offsets - beside).T) < width / 2))
     for edge in returns[:10]:

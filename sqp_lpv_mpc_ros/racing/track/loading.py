@@ -15,12 +15,14 @@ from ...files.text import MEGABYTE, read_text
 from .formats import lower_keys, survey_from_document, survey_from_table
 from .geometry import Track
 from .segments import track_from_segments
-from .survey import Survey
+from .survey import MAX_POINTS, Survey
 
 _MAX_BYTES = 20 * MEGABYTE
 _MAX_FACTOR = 1e4
 # JSON, or a YAML key that opens a block or a list. A title such as "Track: lab" does neither.
-_DOCUMENT = re.compile(r"""\A\s*\{|^[ \t]{0,40}["']?\w{1,40}["']? ?:[ \t]*(\[|#|$)""", re.MULTILINE)
+_KEY = r"""^[ \t]{0,40}["']?\w{1,40}["']? ?:[ \t]*"""
+_FLOW = re.compile(rf"\A\s*\{{|{_KEY}[\[{{]", re.MULTILINE)
+_BLOCK = re.compile(rf"{_KEY}(#|$)", re.MULTILINE)
 _ROW_OF_NUMBERS = re.compile(r"""(?:^[ \t"]{0,40}[-+]?\.?\d[^\n:]{0,300}\n){2}""", re.MULTILINE)
 
 
@@ -47,20 +49,29 @@ def load_track(
 
 
 def _is_document(text: str) -> bool:
-    key = _DOCUMENT.search(text)
-    return key is not None and (key[0][-1] in "{[" or not _ROW_OF_NUMBERS.search(text))
+    return bool(_FLOW.search(text) or (_BLOCK.search(text) and not _ROW_OF_NUMBERS.search(text)))
 
 
 def _read(path: Path, width: float | None, scale: float) -> Track:
     text = read_text(path, _MAX_BYTES)
     if not _is_document(text):
-        return _from_survey(path.stem, survey_from_table(Table(path)), width, scale)
+        table = Table(path, max_rows=MAX_POINTS)
+        return _from_survey(path.stem, survey_from_table(table), width, scale)
     document = lower_keys(parse_yaml(text, str(path)), "a track")
-    if "track" in document:
-        document = lower_keys(document["track"], "track")
+    for root in ("track", "reference"):  # CRS has both
+        if root in document:
+            document = lower_keys(document[root], root)
+    if {"version", "length", "heading"} <= document.keys():
+        return _from_stored(Track.from_dict(document), width, scale)
     if "segments" in document:
         return track_from_segments(path.stem, document, width, scale)
     return _from_survey(path.stem, survey_from_document(document), width, scale)
+
+
+def _from_stored(track: Track, width: float | None, scale: float) -> Track:
+    if width or scale != 1.0:
+        raise InputError("is a track from a recording, which takes no other width or scale")
+    return track
 
 
 def _from_survey(name: str, survey: Survey, width: float | None, scale: float) -> Track:

@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...settings import Declaration, unknown_name
 from .formats import lower_keys
 from .geometry import Track, check_proportions, table_progress
+from .survey import NO_WIDTH
 
 _FORMAT_VERSION = 1
 _MAX_SEGMENTS = 10_000
@@ -73,7 +74,9 @@ def track_from_segments(
     if document.get("version", _FORMAT_VERSION) != _FORMAT_VERSION:
         raise InputError(f"has version {document['version']!r:.20}; only version 1 can be read")
     _check_keys(document, ("version", "width", "start", "segments"))
-    width = width or scale * _size("width", document.get("width"))
+    if not width and "width" not in document:
+        raise InputError(NO_WIDTH)
+    width = width or scale * _size("width", document["width"])
     start = np.array(_START.parse("start", document.get("start", _START.default)))
     lengths, turns = _segments(document["segments"]).T
     lengths = lengths * scale

@@ -5,12 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays import Array
 from ...errors import InputError
 
 MAX_POINTS = 200_000
 MIN_POINTS = 8
+NO_WIDTH = "gives no width; name one with --width (or --set mpcc.track_width=), in metres"
 _MAX_COORDINATE = 1e8  # m; map projections stay below this
 
 
@@ -33,9 +35,7 @@ class Survey:
     def checked_sides(self) -> Array:
         """The distances to the borders, which must be known and positive."""
         if self.sides is None:
-            raise InputError(
-                "gives no width; name one with --width (the setting track_width), in metres"
-            )
+            raise InputError(NO_WIDTH)
         self._require(np.isfinite(self.sides), "a width is missing or not finite")
         self._require(self.sides > 0, "a width is zero or negative")
         self._require(self.sides < _MAX_COORDINATE, f"a width is over {_MAX_COORDINATE:g} m")
@@ -45,7 +45,7 @@ class Survey:
         """Where the user finds a point in the file."""
         return f"point {index + 1}" if self.lines is None else f"line {self.lines[index]:.0f}"
 
-    def _require(self, holds: Array, cause: str) -> None:
+    def _require(self, holds: NDArray[np.bool_], cause: str) -> None:
         faulty = np.flatnonzero(~holds.all(axis=1))
         if len(faulty):
             raise InputError(f"{self.place(faulty[0])}: {cause}")
