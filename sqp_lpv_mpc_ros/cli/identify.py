@@ -72,8 +72,9 @@ def run(
 
 
 def _delay_settings(delay: float, settings: Config) -> dict[str, object]:
-    """The delay for each node. The controller's also covers its own work, as it did before."""
-    own_work = max(settings.mpcc.delay - settings.estimator.command_delay, 0.0)
+    """The delay for each node. The controller's also covers its own work."""
+    usual = type(settings)()
+    own_work = usual.mpcc.delay - usual.estimator.command_delay
     longest = settings.mpcc.declarations()["delay"].high or 0.0
     return {
         "estimator.command_delay": round(delay, 4),

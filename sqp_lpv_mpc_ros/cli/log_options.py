@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError
+from ..files.atomic import check_writable
 from .output import progress_bar
 
 if TYPE_CHECKING:
@@ -60,7 +61,12 @@ def open_log(
 
 
 def check_output(output: Path, log: Path) -> None:
-    """Refuse to write a result over the log that it comes from."""
+    """Refuse, before the long work, a result that cannot be written or would replace the log."""
+    check_writable(output)
     output, log = output.expanduser(), log.expanduser()
-    if output.exists() and log.exists() and (output.samefile(log) or output.parent.samefile(log)):
+    if (
+        output.exists()
+        and log.exists()
+        and log.resolve() in (output.resolve(), output.resolve().parent)
+    ):
         raise InputError(f"{output}: is the log itself or part of it; choose another name")

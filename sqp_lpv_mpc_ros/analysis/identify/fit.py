@@ -26,7 +26,7 @@ _FACTORS = ("I", "Bf", "Cf", "Df", "Br", "Cr", "Dr", "Cm1", "steer_gain")
 _FACTOR_SCALE, _LARGEST_FACTOR = 0.5, 8.0
 _LARGEST_SHAPE = 2.0  # beyond it a tyre's force would change sign
 _EVERY = 5  # steps between the errors that are fitted
-_OBSERVATIONS = 3.0  # independent ones that a window is worth; its errors are much alike
+_OBSERVATIONS = 12.0  # independent ones in a second of driving; nearby errors are much alike
 _OUTLIER = 2.0  # typical errors; larger ones count only in proportion, as when a wall is hit
 _SMALLEST_ERRORS = (1e-4, 1e-4, 1e-3, 1e-3, 1e-3, 1e-2)  # keep a perfect fit's weights finite
 _DETERMINED = 0.4  # the most that may be left of the prior's spread: 20 % of a factor
@@ -185,7 +185,8 @@ class _Residuals:
     def __call__(self, steps: Array) -> Array:
         errors = self._errors(steps) / self._typical
         tempered = errors * np.sqrt(2 / (1 + np.sqrt(1 + (errors / _OUTLIER) ** 2)))
-        return np.concatenate((math.sqrt(_OBSERVATIONS / errors[0].size) * tempered.ravel(), steps))
+        weight = math.sqrt(_OBSERVATIONS * self._windows.duration / errors.size)
+        return np.concatenate((weight * tempered.ravel(), steps))
 
 
 def _fitted(unknown: _Unknown, step: float, spread: float) -> Fitted:

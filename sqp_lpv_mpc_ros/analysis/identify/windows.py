@@ -18,10 +18,11 @@ HORIZON = 0.5  # s
 LONGEST_DELAY = 0.2  # s
 _STEP = 0.01  # s
 _STEPS, _LEAD_IN = round(HORIZON / _STEP), round(LONGEST_DELAY / _STEP)
-_STRIDE = _STEPS // 2
+_STRIDE = 5  # steps between the starts of two windows
 _SLOWEST = 0.2  # m/s forward; slower driving says more about friction than about the model
 _HELD_OUT = 0.3
-_FEWEST, _MOST = 12, 200  # windows in all, and in each part
+_SHORTEST = 1.5  # s of driving
+_FEWEST, _MOST = 40, 200  # windows of a part, if it has them; otherwise they overlap by half
 _MOST_SUBSTEPS = 20
 _DIVERGED = 1e3
 
@@ -42,6 +43,7 @@ class Windows(NamedTuple):
     motion: Array  # each window starts at the origin, heading along x
     torque: Array
     steering: Array  # as sent to the radio
+    duration: float  # s of driving that the windows stand for
 
     def errors(self, car: Car, delay: float) -> Array:
         """The predicted motion less the measured one, by window, step and state."""
@@ -85,7 +87,8 @@ def split_windows(log: Log, car: Car) -> tuple[Windows, Windows]:
             "--signal steering=SOURCE (torque and steer, if they are in the model's units)"
         )
     ramps = log.ramps(car, 0.0)
-    earliest, latest = ramps[0, 0] + LONGEST_DELAY + _STEP, ramps[-1, 0] + ramps[-1, 5]
+    earliest = ramps[0, 0] + _STEP + (0.0 if log.acting else LONGEST_DELAY)
+    latest = ramps[-1, 0] + ramps[-1, 5]
     found = [
         (stretch.time[row], window)
         for stretch in stretches(log, car, _STEP, 0.0)
@@ -93,18 +96,23 @@ def split_windows(log: Log, car: Car) -> tuple[Windows, Windows]:
         if (window := stretch.motion[row : row + _STEPS + 1])[:, State.VX].min() > _SLOWEST
         and earliest <= stretch.time[row] <= latest - HORIZON
     ]
-    if len(found) < _FEWEST:
+    if _duration(found) < _SHORTEST:
         raise InputError(
-            f"{log.path}: has {len(found) * _STRIDE * _STEP:.1f} s of unbroken forward driving "
-            f"under known commands; at least {_FEWEST * _STRIDE * _STEP:g} s are needed"
+            f"{log.path}: has {_duration(found):.1f} s of unbroken forward driving under known "
+            f"commands; at least {_SHORTEST:g} s are needed"
         )
-    split = round((1 - _HELD_OUT) * len(found))
-    overlap = _STEPS // _STRIDE
-    return _windows(found[: split - overlap], ramps, car), _windows(found[split:], ramps, car)
+    held_out = found[round((1 - _HELD_OUT) * len(found)) :]
+    fitting = [window for window in found if window[0] + HORIZON < held_out[0][0]]
+    return _windows(fitting, ramps, car), _windows(held_out, ramps, car)
+
+
+def _duration(found: list[tuple[float, Array]]) -> float:
+    return HORIZON + (len(found) - 1) * _STRIDE * _STEP if found else 0.0
 
 
 def _windows(found: list[tuple[float, Array]], ramps: Array, car: Car) -> Windows:
-    chosen = np.linspace(0, len(found) - 1, min(len(found), _MOST)).round().astype(int)
+    count = min(max(round(2 * _duration(found) / HORIZON), _FEWEST), _MOST, len(found))
+    chosen = np.linspace(0, len(found) - 1, count).round().astype(int)
     starts = np.array([found[index][0] for index in chosen])
     motion = np.array([found[index][1] for index in chosen])
     motion[..., : State.VX] -= (origin := motion[:, :1, : State.VX].copy())
@@ -113,4 +121,6 @@ def _windows(found: list[tuple[float, Array]], ramps: Array, car: Car) -> Window
     # The mean over each step keeps the timing of commands that jump between two steps.
     steps = np.arange(-_LEAD_IN, _STEPS + 1)[:, None] + np.linspace(-0.4, 0.4, 5)
     commands = setpoints_at(ramps, starts[:, None, None] + _STEP * steps).mean(axis=2)
-    return Windows(motion, commands[..., 0], (commands[..., 1] - car.steer_offset) / car.steer_gain)
+    torque, steer = np.moveaxis(np.nan_to_num(commands), -1, 0)  # a trace needs no lead-in
+    steering = (steer - car.steer_offset) / car.steer_gain
+    return Windows(motion, torque, steering, min(_duration(found), count * HORIZON))

@@ -19,6 +19,11 @@ _ALIGNED = 0.7  # mean cosine of twice the side-slip; twice, so that reversing c
 _LARGEST_SLIP = 0.4  # rad, on average
 _LARGEST_COMMAND = 1.6  # a quarter turn of the wheels, and far more than full throttle
 _MISFIT = 0.25  # share of the largest speeds
+_WRONG_YAWS = {
+    -1.0: ("turns clockwise", "-1"),
+    math.radians(1): ("is in degrees", "deg"),
+    math.radians(-1): ("is in degrees and turns clockwise", "-deg"),
+}
 
 
 def _stride(poses: Array) -> int:
@@ -54,20 +59,16 @@ def check_poses(path: Path, poses: Array) -> list[str]:
         return []
     course, yaw = np.arctan2(travel[moving, 1], travel[moving, 0]), poses[rows[moving], 3]
 
-    def alignment(heading: Array) -> complex:
-        return complex(np.mean(np.exp(2j * (course - heading))))
+    def alignment(factor: float) -> float:
+        return float(abs(np.mean(np.exp(2j * (course - factor * yaw)))))
 
-    if abs(alignment(yaw)) < _ALIGNED:
-        for unit, factor, fault in (
-            ("deg", math.pi / 180, "is in degrees"),
-            ("-1", -1.0, "turns clockwise"),
-            ("-deg", -math.pi / 180, "is in degrees and turns clockwise"),
-        ):
-            if abs(alignment(factor * yaw)) >= _ALIGNED:
-                raise InputError(
-                    f"{path}: to follow the direction of travel, yaw {fault}; "
-                    f"add --signal yaw=COLUMN@{unit}"
-                )
+    if alignment(1.0) < _ALIGNED:
+        if alignment(factor := max(_WRONG_YAWS, key=alignment)) >= _ALIGNED:
+            fault, unit = _WRONG_YAWS[factor]
+            raise InputError(
+                f"{path}: going by the direction of travel, yaw {fault}; "
+                f"add --signal yaw=COLUMN@{unit}"
+            )
         return [f"{path}: yaw does not follow the direction of travel; check x, y and yaw"]
     slip = float(np.angle(np.mean(np.exp(1j * (course - yaw)))))
     if abs(slip) > _LARGEST_SLIP:
