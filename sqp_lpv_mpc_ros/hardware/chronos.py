@@ -6,7 +6,6 @@ as the Lighthouse frames, are left out: protobuf skips what it does not know.
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
@@ -14,6 +13,7 @@ from google.protobuf.message import DecodeError
 
 MAX_DATAGRAM = 508  # bytes that the firmware can receive; it sends at most 255
 WATCHDOG = 0.2  # s without a command, after which the firmware cuts both motors
+_LARGEST_NUMBER = 1e6  # beyond any sensor's range, in any of the units
 
 # Each field is "label type name number". A label other than these two names a oneof.
 _Field = descriptor_pb2.FieldDescriptorProto
@@ -125,7 +125,7 @@ def encode_drive(throttle: float, steering: float) -> bytes:
 
 
 def decode(datagram: bytes) -> Ping | Drive | Telemetry | None:
-    """The contents of a datagram, or None if it is no whole packet with finite numbers."""
+    """The contents of a datagram, or None if it is no whole packet with possible numbers."""
     packet = Packet()
     try:
         packet.ParseFromString(datagram)
@@ -141,6 +141,10 @@ def decode(datagram: bytes) -> Ping | Drive | Telemetry | None:
     return _drive(packet) if kind else None
 
 
+def _possible(*numbers: float) -> bool:
+    return all(abs(number) < _LARGEST_NUMBER for number in numbers)
+
+
 def _drive(packet: Any) -> Drive | None:
     control, reference = packet.control_input, packet.reference
     if reference.HasField("throttle") and reference.HasField("angle"):
@@ -151,7 +155,7 @@ def _drive(packet: Any) -> Drive | None:
         drive = Drive(control.torque_ref, control.steer_ref)
     else:
         return None
-    return drive if math.isfinite(drive.throttle + drive.steering) else None
+    return drive if _possible(drive.throttle, drive.steering) else None
 
 
 def _telemetry(packet: Any) -> Telemetry | None:
@@ -159,7 +163,7 @@ def _telemetry(packet: Any) -> Telemetry | None:
     wheels, battery = state.wheel_speed_data, state.battery_state
     speeds = tuple(getattr(wheels, wheel) for wheel in WHEELS)
     yaw_rate = state.imu_data.angular_velocity.z
-    if not math.isfinite(yaw_rate + sum(speeds) + battery.voltage + battery.current):
+    if not _possible(yaw_rate, *speeds, battery.voltage, battery.current):
         return None
     return Telemetry(
         yaw_rate,

@@ -21,6 +21,10 @@ _OLDEST = (1, 8)
 _ANSWER_TIMEOUT = 2.0  # s
 
 
+class _VersionRefused(RunError):
+    """QTM answers in the protocol that it uses until it has accepted another."""
+
+
 class _RecordingLoop:
     """The running loop, but it keeps the sockets, which the SDK loses when `connect` fails."""
 
@@ -57,8 +61,8 @@ class QtmSession:
             self.close()
             if await self._connect(version):
                 # A refusal may come as an ordinary reply, whose text the SDK ignores.
-                bodies = await self.bodies()
-                if bodies is None or (bodies.protocol or _OLDEST) >= _OLDEST:
+                with contextlib.suppress(_VersionRefused):
+                    bodies = await self.bodies()
                     self.version = version
                     return bodies
         raise RunError(
@@ -77,7 +81,12 @@ class QtmSession:
             reply = await self._answer(self._connection.get_parameters(["6d"]))
         except QRTCommandException:
             return None
-        return None if reply.lower().startswith(b"parameters not") else parse_bodies(reply)
+        if reply.lower().startswith(b"parameters not"):
+            return None
+        bodies = parse_bodies(reply)
+        if (bodies.protocol or _OLDEST) < _OLDEST:
+            raise _VersionRefused(f"{self.name} has refused protocol {self.version}")
+        return bodies
 
     async def stream(self, rate: int, on_packet: Callable[[QRTPacket], None]) -> None:
         """Subscribe to the bodies. `on_packet` must not raise, or the SDK hangs up."""

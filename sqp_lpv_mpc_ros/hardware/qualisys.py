@@ -22,12 +22,14 @@ from .settings import MocapSettings
 _RETRY = 0.25  # s between connections, and between two questions to an idle QTM
 _IDLE = 0.5  # s without a frame
 _USELESS = 0.5  # s; a frame this old is the backlog of a stalled link
-_BODIES_MAY_HAVE_CHANGED = (
+_LATE = 0.15  # s behind the quickest frames
+_LATE_FOR_GOOD = 1.0  # s; the backlog of a stalled link is gone long before
+_STAMPS_RESTART = (
     QRTEvent.EventConnected,
     QRTEvent.EventCaptureStarted,
     QRTEvent.EventRTfromFileStarted,
-    QRTEvent.EventCameraSettingsChanged,
 )
+_BODIES_MAY_HAVE_CHANGED = (*_STAMPS_RESTART, QRTEvent.EventCameraSettingsChanged)
 
 
 @dataclass
@@ -60,6 +62,7 @@ class QualisysClient:
         self._clock = CaptureClock(settings.latency)
         self._track = TrackFrame()
         self._last_frame = -math.inf
+        self._late_since = math.inf
         self._wake = asyncio.Event()
         self._closing = False
         self._loop = asyncio.new_event_loop()
@@ -93,6 +96,8 @@ class QualisysClient:
                 await self._follow(session)
             except RunError as error:
                 self.problem = str(error)
+            except Exception as error:  # the SDK hands over whatever packet came as the reply
+                self.problem = f"{session.name} sent something unexpected: {error!r:.100}"
             finally:
                 session.close()
             await asyncio.sleep(_RETRY)
@@ -102,10 +107,13 @@ class QualisysClient:
         self.counts.connections += 1
         self.version = session.version
         self._clock = CaptureClock(self._settings.latency)
-        self._last_frame = time.monotonic()
+        self._last_frame, self._late_since = time.monotonic(), math.inf
         await session.stream(self._settings.rate, self._on_packet)
         while session.connected and not self._closing:
             self._wake.clear()
+            # Taking them as punctual would hide the delay. A new connection has no backlog.
+            if self._last_frame - self._late_since > _LATE_FOR_GOOD:
+                raise RunError(f"the frames of {session.name} stay late; connecting again")
             idle = time.monotonic() - self._last_frame > _IDLE
             # The SDK has no keep-alive: only a question tells an idle QTM from a dead link.
             if idle or self._list is None:
@@ -129,10 +137,14 @@ class QualisysClient:
         if event is None or event in _BODIES_MAY_HAVE_CHANGED:
             self._list = None
             self._wake.set()
+        if event in _STAMPS_RESTART:
+            self._clock = CaptureClock(self._settings.latency)
 
     def _on_packet(self, packet: QRTPacket) -> None:
         self._last_frame = arrival = time.monotonic()
         captured = self._clock.capture_time(packet.timestamp * 1e-6, arrival)
+        late = arrival - captured - self._settings.latency > _LATE
+        self._late_since = min(self._late_since, arrival) if late else math.inf
         bodies = self._named_bodies(packet)
         if bodies is None or arrival - captured > _USELESS:
             self.counts.dropped += 1

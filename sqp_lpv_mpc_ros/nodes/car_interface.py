@@ -11,10 +11,10 @@ from sensor_msgs.msg import BatteryState
 
 from sqp_lpv_mpc_ros.msg import CarCommand, CarSensors, CarState, SafetyState
 
+from ..errors import InputError
 from ..hardware.battery import Battery
-from ..hardware.chronos import Telemetry
 from ..hardware.clocks import system_time
-from ..hardware.radio import Radio
+from ..hardware.radio import Radio, Reading
 from ..hardware.settings import CarInterfaceSettings
 from ..racing.commands import Command
 from ..racing.safety import Mode, Safety
@@ -25,9 +25,8 @@ from .process import run_node
 
 _SAFETY_PERIOD = 0.2  # s
 _BATTERY_PERIOD = 1.0  # s
-_LONGEST_FLIGHT = 0.1  # s; a stamp further from the arrival comes from a wrong clock
 _LAST_WORDS = 5  # neutral set-points on the way out, as the air may lose some
-_BY_REQUEST = "stopped on request"
+_RESTARTED = "the car has restarted on another port; arm connects to it"
 _UNMEASURED = ("temperature", "charge", "capacity", "design_capacity", "percentage")
 
 
@@ -36,6 +35,8 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
 
     def __init__(self, **options: Any) -> None:
         super().__init__("car_interface", CarInterfaceSettings(), **options)
+        if self.get_parameter("use_sim_time").value:
+            raise InputError("car_interface cannot use_sim_time: the car moves in real time")
         settings = self.settings
         self._car = settings.load_car()
         self._safety = Safety(settings, settings.load_track())
@@ -62,15 +63,16 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
         warnings = [self._battery.warning]
         if radio.car is None:
             warnings.append("waiting for the car to send to UDP {}:{}".format(*radio.address))
-        elif safety.mode is Mode.DISARMED:
-            warnings.append(safety.blocker(time.monotonic()))
-        stopped = safety.mode is Mode.STOPPED and safety.reason != _BY_REQUEST
+        elif not safety.driving:
+            warnings.append(self._blocker())
+        stopped = safety.mode is Mode.STOPPED and safety.reason != topics.STOPPED_ON_REQUEST
         values = {
             "mode": safety.mode.name.lower(),
             "car": "{}:{}".format(*radio.car) if radio.car else "",
             **dataclasses.asdict(radio.counts),
         }
-        return Health("; ".join(filter(None, warnings)), safety.reason if stopped else "", values)
+        error = safety.reason if stopped else ""
+        return Health("; ".join(text for text in warnings if text not in error), error, values)
 
     def close(self) -> None:
         self._safety.stop("car_interface has shut down")
@@ -82,12 +84,14 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
 
     def _arm(self) -> str:
         self._tick()
+        if not self._safety.driving and (heard := self._radio.follow_restart(time.monotonic())):
+            self._safety.hear_car(heard)
         self._safety.arm(time.monotonic())
         self._announce()
         return "armed"
 
     def _stop(self) -> str:
-        self._safety.stop(_BY_REQUEST)
+        self._safety.stop(topics.STOPPED_ON_REQUEST)
         self._tick()
         return "stopped"
 
@@ -107,7 +111,7 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
     def _tick(self) -> None:
         received = self._radio.receive()
         if received:
-            self._safety.hear_car(received[-1][0])
+            self._safety.hear_car(received[-1].arrival)
         now = time.monotonic()
         self._safety.update(now)
         if not self._safety.driving:
@@ -115,10 +119,10 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
         self._send(now)
         if self._safety.mode is not self._announced:
             self._announce()
-        for _, telemetry in received:
-            self._battery.add(telemetry)
+        for reading in received:
+            self._battery.add(reading.telemetry)
         if received and self.settings.sensor_rate and now >= self._next_sensors:
-            self._publish_sensors(now, *received[-1])
+            self._publish_sensors(now, received[-1])
 
     def _send(self, now: float) -> None:
         # The car holds each set-point until the next, so take the ramp at the middle of that time.
@@ -128,15 +132,18 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
         steer = min(max(steer, -most_steer), most_steer)
         self._radio.send(*self._car.to_radio(torque, steer))
 
+    def _blocker(self) -> str:
+        now = time.monotonic()
+        return _RESTARTED if self._radio.has_restarted(now) else self._safety.blocker(now)
+
     def _announce(self) -> None:
         safety, stamp = self._safety, self.now()
-        blocker = "" if safety.driving else safety.blocker(time.monotonic())
         self._safety_state.publish(
             SafetyState(
                 header=header(stamp, ""),
                 state=int(safety.mode),
                 reason=safety.reason,
-                blocker=blocker,
+                blocker="" if safety.driving else self._blocker(),
             )
         )
         if not safety.driving:
@@ -145,12 +152,10 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
             self.get_logger().info("armed" if safety.driving else f"stopped: {safety.reason}")
         self._announced = safety.mode
 
-    def _publish_sensors(self, now: float, arrival: float, telemetry: Telemetry) -> None:
+    def _publish_sensors(self, now: float, reading: Reading) -> None:
         period = 1 / self.settings.sensor_rate
         self._next_sensors = max(self._next_sensors + period, now)
-        stamp = system_time(arrival)
-        if telemetry.stamp is not None and 0.0 <= stamp - telemetry.stamp <= _LONGEST_FLIGHT:
-            stamp = telemetry.stamp
+        telemetry, stamp = reading.telemetry, system_time(reading.earliest_arrival)
         message = CarSensors(header=header(stamp, topics.BODY_FRAME), yaw_rate=telemetry.yaw_rate)
         if telemetry.wheel_speeds is not None:
             message.has_wheel_speeds = True

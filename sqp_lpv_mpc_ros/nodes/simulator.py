@@ -32,6 +32,7 @@ class Simulator(BaseNode[SimulatorSettings]):
         self._fired.trigger()
         self._lab = SimulatedLab(self.settings, track, car, time.monotonic())
         self._lock = threading.Lock()
+        self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
@@ -65,6 +66,8 @@ class Simulator(BaseNode[SimulatorSettings]):
         self.finished = True
         self._thread.join()
         self._lab.close()
+        if self._failure is not None:
+            raise self._failure
 
     def _run(self) -> None:
         try:
@@ -73,8 +76,8 @@ class Simulator(BaseNode[SimulatorSettings]):
                     wake = self._lab.run_until(time.monotonic())
                     self._publish()
                 time.sleep(max(0.0, wake - time.monotonic()))
-        finally:
-            self.finished = True
+        except Exception as error:  # raised in `close`, so that the process ends in failure
+            self._failure, self.finished = error, True
 
     def _publish(self) -> None:
         lab = self._lab

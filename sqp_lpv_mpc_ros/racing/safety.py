@@ -65,7 +65,7 @@ class Safety:
         self._car = self._estimator = self._mocap = self._controller = -math.inf  # last heard
         self._estimate: Estimate | None = None
         self._progress: float | None = None
-        self._estimate_fault = self._command_fault = ""
+        self._estimate_fault = self._pose_fault = self._command_fault = ""
         self._updated = self._healthy_since = math.inf
         self._was_late = False
         self._reading_until = -math.inf
@@ -77,7 +77,7 @@ class Safety:
 
     def hear_car(self, arrival: float) -> None:
         """Telemetry has arrived."""
-        self._car = arrival
+        self._car = max(self._car, arrival)
 
     def hear_occlusion(self, now: float) -> None:
         """The mocap works, but does not see the car. The estimator decides how long that may be."""
@@ -87,10 +87,9 @@ class Safety:
         """An estimate has arrived, whose newest pose was captured `pose_age` ago."""
         new_pose = self._estimate is None or estimate.pose_stamp != self._estimate.pose_stamp
         self._estimator, self._estimate = now, estimate
-        self._estimate_fault = self._judge_estimate(estimate)
         if new_pose:
-            self._mocap = now
-            self._estimate_fault = self._estimate_fault or self._judge_age("poses", pose_age)
+            self._mocap, self._pose_fault = now, self._judge_age("poses", pose_age)
+        self._estimate_fault = self._judge_estimate(estimate) or self._pose_fault
         self._stop_for(self._estimate_fault)
 
     def hear_command(self, now: float, command: Command, age: float) -> None:
@@ -140,10 +139,12 @@ class Safety:
     def _fault(self, now: float) -> str:
         """The fault that is furthest upstream, as it may be the cause of the others."""
         oldest = now - self._settings.timeout
+        # We hear of poses through the estimator, so they end a moment before it does.
+        estimator_due = now - self._settings.timeout / 2 if self._mocap < oldest else oldest
         checks = (
             (self._car < now - self._settings.radio_timeout, "the car's radio is silent"),
             (self._estimate is None, "the estimator has sent nothing; it may be waiting for poses"),
-            (self._estimator < oldest, "the estimator is silent"),
+            (self._estimator < estimator_due, "the estimator is silent"),
             (self._mocap < oldest, "the mocap is silent, or the estimator rejects its poses"),
             (bool(self._estimate_fault), self._estimate_fault),
             (self._controller < oldest, "the controller is silent"),

@@ -25,6 +25,7 @@ _OLD_STEERING_SHARE = 18 / 20  # the 2023 firmware clamps at 18 degrees, not 20
 _FULL_BATTERY, _LOW_BATTERY = 5.0, 4.2  # V
 _IDLE_CURRENT, _MOTOR_CURRENT = 0.15, 1.5  # A
 _CENTRE_MILLIVOLTS, _MILLIVOLTS_PER_RADIAN = 1700, 1719  # the steering's potentiometer
+_STRAIGHT = 1e-6  # rad; the rounding of a steering offset on the wire
 _GRAVITY = 9.81  # m/s^2
 _NUISANCE_SHARE = 0.2  # of telemetry steps that bring garbage or a second car's packet
 
@@ -43,7 +44,7 @@ class CarEmulator:
         self.setpoint: Setpoint = plant.car.from_radio(0.0, 0.0)  # what the motors are told
         self.command = Drive(0.0, 0.0)  # the last one received, before the firmware's clamps
         self.commands = self.watchdog_cuts = 0
-        self.neutral_since: float | None = now  # when the throttle last went to zero
+        self.neutral_since: float | None = now  # by a neutral command or the watchdog
         self._settings = settings
         self._plant = plant
         self._sensors = sensors
@@ -93,7 +94,7 @@ class CarEmulator:
             self._obey(self._inbox.popleft()[1], now)
         if self._watchdog <= now:
             # Both motors are cut: the car coasts, and the wheels stay where they are.
-            self._set_motors((0.0, self._plant.actuators[1]), now)
+            self._set_motors((0.0, self._plant.actuators[1]), now, neutral=True)
             self._watchdog = math.inf
             self.watchdog_cuts += 1
         if self._next_telemetry <= now:
@@ -123,14 +124,16 @@ class CarEmulator:
             limit *= _OLD_STEERING_SHARE
         throttle = min(max(command.throttle, -1.0), 1.0)
         steering = min(max(command.steering, -limit), limit)
-        self._set_motors(self._plant.car.from_radio(throttle, steering), now)
+        torque, steer = self._plant.car.from_radio(throttle, steering)
+        neutral = torque == 0.0 and abs(steer) < _STRAIGHT
+        self._set_motors((torque, 0.0 if self._faults.stuck_steering else steer), now, neutral)
         self.command = command
         self.commands += 1
         self._watchdog = now + chronos.WATCHDOG
 
-    def _set_motors(self, setpoint: Setpoint, now: float) -> None:
+    def _set_motors(self, setpoint: Setpoint, now: float, neutral: bool) -> None:
         self.setpoint = setpoint
-        if setpoint[0] != 0.0:
+        if not neutral:
             self.neutral_since = None
         elif self.neutral_since is None:
             self.neutral_since = now

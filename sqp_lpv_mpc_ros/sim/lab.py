@@ -63,7 +63,7 @@ class SimulatedLab:
         while (event := min(self.car.next_event, self.cameras.next_exposure)) <= now:
             self._drive_to(event)
             self.car.step(self.time)
-            if not self._started and self.car.neutral_since is None:
+            if not self._started and self.car.setpoint[0] != 0.0:
                 self._started = True
                 self.referee.start(self.time)
             if self.cameras.next_exposure <= self.time:

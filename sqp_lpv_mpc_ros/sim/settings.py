@@ -56,6 +56,7 @@ class Faults(Settings):
         False, "The car also sends random, truncated and oversized datagrams", live=True
     )
     second_car: bool = setting(False, "Another car sends to the same port", live=True)
+    stuck_steering: bool = setting(False, "The front wheels stay straight", live=True)
     qtm: str = setting(
         "streaming",
         "QTM is streaming, idle (not measuring), silent (hung) or off",
