@@ -25,6 +25,15 @@ def filled(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
     return array
 
 
+def semidefinite(name: str, matrices: Array) -> Array:
+    """The symmetric part of a matrix, or of each in a stack, or an `InputError` about `name`."""
+    if np.isfinite(matrices).all():
+        symmetric = (matrices + matrices.swapaxes(-1, -2)) / 2
+        if np.linalg.eigvalsh(symmetric).min() >= -1e-9 * np.abs(symmetric).max():
+            return symmetric
+    raise InputError(f"{name} must be finite and positive semidefinite")
+
+
 class ProblemData:
     """Write into these arrays, as in `data.parameters[:] = ...`; the compiled code reads them.
 
@@ -85,13 +94,10 @@ class ProblemData:
             weights = np.diag(filled(f"{name} weights", np.squeeze(weights), (size,)))
         target = self.weights[stages, :size, :size]
         weights = filled(f"{name} weights", weights, target.shape)
-        weights = (weights + weights.transpose(0, 2, 1)) / 2
-        if not np.isfinite(weights).all() or (
-            np.linalg.eigvalsh(weights).min() < -1e-9 * np.abs(weights).max()
-        ):
-            raise InputError(f"{name} weights must be finite and positive semidefinite")
-        target[...] = weights
-        self.references[stages, :size] = filled(f"{name} reference", cost.reference, target.shape[:2])
+        target[...] = semidefinite(f"{name} weights", weights)
+        self.references[stages, :size] = filled(
+            f"{name} reference", cost.reference, target.shape[:2]
+        )
 
     def _set_bounds(self, name: str, bounds: Bounds, stages: slice, rows: slice) -> None:
         shape = self.lower[stages, rows].shape

@@ -81,7 +81,9 @@ class Linearisation:
         if matrix.ndim != 2 or len(matrix) != self.qp.sizes.states:
             raise InputError(f"the residual's matrix needs {self.qp.sizes.states} rows")
         outputs = matrix.shape[1]
-        self.residual = residual_stages(residual.model, outputs, self._points[:-1], self.anchors[:-1])
+        self.residual = residual_stages(
+            residual.model, outputs, self._points[:-1], self.anchors[:-1]
+        )
         self.residual_matrix = matrix
         self._assembly.set(
             residuals=outputs,
@@ -93,9 +95,9 @@ class Linearisation:
     def linearise(self, embedding: Lpv | None = None, *, with_variance: bool = False) -> None:
         """Fill in the QP's dynamics and constraint matrices: Jacobians, or their integrals."""
         for function in self._functions:
-            function.linearise(embedding and embedding.quadrature)
+            function.linearise(embedding.quadrature if embedding else None)
         if self.residual is not None:
-            quadrature = embedding and embedding.residual_quadrature
+            quadrature = embedding.residual_quadrature if embedding else None
             self.residual.linearise(quadrature, with_variance=with_variance)
         self._library.assemble_dynamics(self._assembly.pointer)
 

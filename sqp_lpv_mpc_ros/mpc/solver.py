@@ -42,6 +42,8 @@ class Solver:
         backend: str = "hpipm",
         qp_tolerance: float = 1e-9,
     ) -> None:
+        if not 0.0 < qp_tolerance < 1.0:
+            raise InputError(f"qp_tolerance must lie between 0 and 1, not {qp_tolerance}")
         sizes = problem.sizes
         self.problem, self.method = problem, method
         self.data = ProblemData(problem)
@@ -68,10 +70,24 @@ class Solver:
         self._kkt = np.zeros(4)
         self._stepping = self._iterate_struct(self.linearisation)
         self._judging = self._iterate_struct(self._truth)
-        self._backend = make_backend(backend, self.linearisation.qp, qp_tolerance)
+        self._backend = make_backend(backend, self.linearisation.qp, qp_tolerance, self.points)
         self._initialised = self._prepared = False
         self._status, self._iterations, self._qp_iterations = Status.FAILED, 0, 0
         self._preparation_time = self._feedback_time = 0.0
+
+    @property
+    def method(self) -> Method:
+        """The rule for each stage's matrices."""
+        return self._method
+
+    @method.setter
+    def method(self, method: Method) -> None:
+        if not isinstance(method, Sqp | Lpv):
+            raise InputError(f"method must be Sqp() or Lpv(...), not {method!r}")
+        states = range(self.problem.sizes.states)
+        if isinstance(method, Lpv) and not all(index in states for index in method.own_states):
+            raise InputError(f"own_states must be 0 to {states[-1]}, not {method.own_states}")
+        self._method = method
 
     @property
     def states(self) -> Array:
@@ -183,11 +199,13 @@ class Solver:
         """Iterate until the KKT residuals, or the change in the scheduling sequence, are small.
 
         By default SQP uses the first test. LPV-MPC uses the second, since it converges to a
-        feasible point that need not be a KKT point (Lemma 2).
+        feasible point that need not be a KKT point (Lemma 2). KKT residuals hold zero-order states
+        fixed, so with those the first test includes the second.
         """
         until = until or ("scheduling" if isinstance(self.method, Lpv) else "kkt")
         if until not in ("kkt", "scheduling") or max_iterations < 1:
             raise InputError("solve needs until='kkt' or 'scheduling', and at least one iteration")
+        zero_order = self.auxiliary is not None or self.chance_constraints is not None
         totals = np.zeros(4)
         status = Status.MAX_ITERATIONS
         while status is Status.MAX_ITERATIONS and totals[0] < max_iterations:
@@ -195,10 +213,12 @@ class Solver:
             before = self.points.copy()
             qp_status = self.feedback(state)
             totals += (1, self._qp_iterations, self._preparation_time, self._feedback_time)
-            distance = self.result().kkt if until == "kkt" else np.abs(self.points - before)
+            distances = list(self.result().kkt) if until == "kkt" else []
+            if until == "scheduling" or zero_order:
+                distances.append(np.abs(self.points - before).max())
             if qp_status is Status.FAILED:
                 status = Status.FAILED
-            elif np.max(distance) <= tolerance:
+            elif np.max(distances) <= tolerance:
                 status = Status.SOLVED
         self._status = status
         self._iterations, self._qp_iterations = int(totals[0]), int(totals[1])

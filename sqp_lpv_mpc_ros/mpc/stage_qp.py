@@ -1,4 +1,4 @@
-"""The differential QP that SQP and LPV-MPC share: the paper's equation (17)."""
+"""The differential QP that SQP and LPV-MPC share: the paper's equation (16)."""
 
 from __future__ import annotations
 

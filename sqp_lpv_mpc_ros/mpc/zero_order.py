@@ -14,12 +14,12 @@ from ..arrays import Array
 from ..errors import InputError
 from .binding import Struct
 from .compiler import C_DIRECTORY, load_library
-from .data import filled
+from .data import filled, semidefinite
 from .problem import Expression, Problem
 
 if TYPE_CHECKING:
-    from .linearisation import Linearisation
     from .data import ProblemData
+    from .linearisation import Linearisation
 
 _SOURCE = C_DIRECTORY / "covariance.c"
 
@@ -29,7 +29,8 @@ class AuxiliaryState:
 
     `symbol` is all or part of the problem's `stage_parameters`, so the QP sees z as a constant.
     Before each linearisation z is propagated from `initial` along the iterate, by the `nonlinear`
-    map or by the `linear` roll-out about its last values. They agree where the map is linear in z.
+    map, equation (19), or by the `linear` roll-out about its last values, equation (18). They agree
+    where the map is linear in z.
     """
 
     def __init__(
@@ -68,7 +69,7 @@ class AuxiliaryState:
 def _columns_among_stage_parameters(problem: Problem, symbol: Expression) -> list[int]:
     selection = problem.function("auxiliary state", symbol).jac_sparsity(0, 2)
     rows, columns = selection.get_triplet()
-    if sorted(rows) != list(range(symbol.numel())):
+    if not symbol.is_valid_input() or sorted(rows) != list(range(symbol.numel())):
         raise InputError("the auxiliary state must be among the problem's stage_parameters")
     return [column for _, column in sorted(zip(rows, columns, strict=True))]
 
@@ -98,14 +99,19 @@ class ChanceConstraints:
         square = (sizes.states, sizes.states)
         if np.ndim(process_noise) < 2:
             process_noise = np.diag(filled("process_noise", process_noise, square[:1]))
+        process_noise = semidefinite(
+            "process_noise", filled("process_noise", process_noise, square)
+        )
+        if rows is not None and not all(row in range(sizes.rows) for row in rows):
+            raise InputError(f"rows must be 0 to {sizes.rows - 1}, not {list(rows)}")
         tightened = np.zeros(sizes.rows, dtype=np.intc)
         tightened[slice(None) if rows is None else list(rows)] = 1
         self.covariances = np.zeros((sizes.horizon + 1, *square))
-        self._library = load_library(_SOURCE)
+        self._sizes, self._library = sizes, load_library(_SOURCE)
         self._call = Struct(
             _SOURCE,
             "covariance",
-            process_noise=filled("process_noise", process_noise, square).copy(),
+            process_noise=np.ascontiguousarray(process_noise),
             gain=filled("gain", gain, (sizes.inputs, sizes.states)).copy(),
             tightened=tightened,
             covariances=self.covariances,
@@ -126,7 +132,7 @@ class ChanceConstraints:
         """Write `covariances` and `backoff` for the matrices in `linearisation`."""
         residual = linearisation.residual
         if self._bound_to != (linearisation, residual):
-            if linearisation.qp.dynamics.shape[:2] != self.covariances[1:].shape[:2]:
+            if linearisation.qp.sizes != self._sizes:
                 raise InputError("these chance constraints were made for another problem")
             self._call.set(
                 qp=linearisation.qp.struct,

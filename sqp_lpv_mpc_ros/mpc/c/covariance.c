@@ -31,7 +31,7 @@ static void tighten(const struct covariance *c, int stage) {
   for (int row = 0; row < nr; row++) {
     const int i = stage * nr + row;
     c->backoff[i] = 0;
-    if (!c->tightened[row]) continue;
+    if (!c->tightened[row] || (c->lower[i] == -INFINITY && c->upper[i] == INFINITY)) continue;
     for (int j = 0; j < nz; j++) unit[j] = j == row;
     close_loop(c, row < nz ? unit : c->qp->constraint_jacobians + (stage * ng + row - nz) * nz, closed);
     double variance = 0;
