@@ -12,7 +12,7 @@ from .log_options import LogArgument, MarkerOffsetOption, SignalOption, check_ou
 from .options import CarOption, ConfigOption, SetOption
 from .output import JsonFlag, emit, progress_bar
 
-_COLUMNS = ("t", "x", "y", "yaw", "vx", "vy", "yaw_rate", "quality", "torque", "steer")
+_COLUMNS = ("t", "x", "y", "yaw", "vx", "vy", "yaw_rate", "quality")
 
 
 def run(
@@ -52,9 +52,8 @@ def run(
         estimates = estimate_log(drive, model, settings.estimator, progress)
     reference = smoothed_velocities(drive, estimates.time)
     if output:
-        table = np.column_stack((*estimates[:3], estimates.setpoints))
-        names = _COLUMNS if drive.has_commands else _COLUMNS[:-2]
-        write_csv(output, names, (row[: len(names)].tolist() for row in table))
+        table = np.column_stack((estimates.time, estimates.motion, estimates.quality))
+        write_csv(output, _COLUMNS, (row.tolist() for row in table))
     if plot:
         plotting.save_figure(velocity_plot.figure(log.name, estimates, reference), plot)
 

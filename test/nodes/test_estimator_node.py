@@ -1,0 +1,87 @@
+"""The estimator as a process of its own, fed over DDS on simulated time."""
+
+import itertools
+import math
+
+import pytest
+
+SPEED, RADIUS, PERIOD = 1.5, 0.5, 0.01
+
+
+class Mocap:
+    """A car on a circle. Each frame is offered until the node has answered at its time."""
+
+    def __init__(self, graph, reliability):
+        from rclpy.qos import QoSProfile, ReliabilityPolicy
+        from rosgraph_msgs.msg import Clock
+
+        from sqp_lpv_mpc_ros.nodes import convert, topics
+
+        self._graph, self._convert, self._topic, self._tick = graph, convert, topics.POSE, Clock
+        qos = QoSProfile(depth=10, reliability=ReliabilityPolicy[reliability])
+        self._poses = graph.publisher(topics.POSE, qos)
+        self._clock = graph.node.create_publisher(Clock, "/clock", 10)
+        self._states = graph.listen(topics.STATE)
+        self.frames = itertools.count(10_000)
+        graph.start(nodes=("estimator",), ros_arguments=("-p", "use_sim_time:=true"))
+
+    def send(self, *, aside=0.0, turn=0.0, hidden=False):
+        """The state that answers the next frame. Without a pose, the timer answers."""
+        frame = next(self.frames)
+        now, yaw = frame * PERIOD, frame * PERIOD * SPEED / RADIUS
+        message = self._topic.type(header=self._convert.header(now))
+        position, rotation = message.pose.position, message.pose.orientation
+        position.x, position.y = RADIUS * math.sin(yaw) + aside, -RADIUS * math.cos(yaw)
+        sign = (-1) ** frame
+        rotation.z, rotation.w = (
+            sign * math.sin((yaw + turn) / 2),
+            sign * math.cos((yaw + turn) / 2),
+        )
+        self._states.clear()
+
+        def answered():
+            return self._states and self._states[-1].header.stamp == message.header.stamp
+
+        def offer():
+            self._clock.publish(self._tick(clock=message.header.stamp))
+            if not hidden:
+                self._poses.publish(message)
+            return self._graph.wait(0.003, answered)
+
+        self._graph.wait_until(lambda: answered() or offer() or offer(), f"the state at {now}")
+        return self._states[-1]
+
+    def skip(self, frames):
+        self.frames = itertools.count(next(self.frames) + frames)
+
+    def drive(self, frames, **faults):
+        return [self.send(**faults) for _ in range(frames)][-1]
+
+
+def assert_tracks(state, aside=0.0):
+    assert state.quality == state.TRACKING
+    assert math.hypot(state.x - aside, state.y) == pytest.approx(RADIUS, abs=0.002)
+    assert (state.vx, state.yaw_rate) == pytest.approx((SPEED, SPEED / RADIUS), rel=0.05)
+
+
+def test_it_takes_a_reliable_publisher(graph):
+    assert_tracks(Mocap(graph, "RELIABLE").drive(30))
+
+
+def test_it_follows_a_best_effort_publisher_through_every_fault(graph):
+    mocap = Mocap(graph, "BEST_EFFORT")
+    assert_tracks(mocap.drive(40))
+    for fault in ({"aside": 0.3}, {"turn": math.pi}):
+        assert_tracks(mocap.send(**fault))
+        assert_tracks(mocap.drive(3))
+
+    mocap.skip(10)
+    assert (state := mocap.send(hidden=True)).quality == state.COASTING
+    assert_tracks(mocap.drive(3))
+    mocap.skip(100)
+    assert (state := mocap.send(hidden=True)).quality == state.LOST
+    assert_tracks(mocap.drive(20))
+
+    assert_tracks(mocap.drive(50, aside=0.3), aside=0.3)
+    mocap.skip(-5000)
+    assert_tracks(mocap.drive(20))
