@@ -1,0 +1,168 @@
+"""Section IV-A: how SQP and LPV (1) to (5) converge on the cart-pendulum."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import mpc
+from ...arrays import Array
+from . import cart_pendulum, figures
+from .cart_pendulum import FORCE_LIMIT, HANGING, STATE_LIMITS
+from .published import TABLE_2
+from .results import Column, Study, Table
+from .workers import Workers
+
+_LABELS = {
+    "sqp": "SQP",
+    **{f"lpv{rule}": f"LPV ({rule})" for rule in range(1, 6)},
+    "lpv5_cold": "LPV (5), common start",
+}
+_QUADRATURE = mpc.Rectangular(20)
+_TOLERANCE = 1e-6
+_FIRST_ITERATIONS = 10
+_STEPS, _QUICK_STEPS = 80, 10
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """`residuals` has a row for each iteration at the first step; the rest, one for each step."""
+
+    residuals: Array
+    iterations: Array
+    converged: Array
+    infeasibility: Array
+    excess_cost: Array
+    angles: Array
+    preparation_ms: float
+    feedback_ms: float
+
+
+def study(workers: Workers, *, quick: bool) -> Study:
+    """Figures 1 and 2, Table II, and how good the plans are at convergence."""
+    jobs = [(name, _QUICK_STEPS if quick else _STEPS) for name in _LABELS]
+    outcomes = dict(zip(_LABELS, workers.map(_run, jobs), strict=True))
+    methods = {name: _numbers(outcome) for name, outcome in outcomes.items()}
+    labelled = {_LABELS[name]: outcome for name, outcome in outcomes.items()}
+    return Study(
+        "pendulum",
+        {
+            "mean_iterations": {name: methods[name]["mean_iterations"] for name in TABLE_2},
+            "pendulum": methods,
+        },
+        [_table_2(methods), _quality_table(methods)],
+        {
+            "figure_1": figures.residuals({key: run.residuals for key, run in labelled.items()}),
+            "figure_2": figures.iterations({key: run.iterations for key, run in labelled.items()}),
+        },
+    )
+
+
+def _method(name: str) -> mpc.Sqp | mpc.Lpv:
+    """Rule (5) gets its anchors at each step, from `_anchor_at_the_optimum`."""
+    random = np.random.default_rng(0)
+    anchors: dict[str, mpc.Anchor] = {
+        "lpv1": mpc.OriginAnchor(),
+        "lpv2": mpc.ConstantAnchor(
+            random.uniform(-STATE_LIMITS, STATE_LIMITS), random.uniform(-FORCE_LIMIT, FORCE_LIMIT)
+        ),
+        "lpv3": mpc.MeasuredAnchor(),
+        "lpv4": mpc.IterateAnchor(),
+    }
+    return mpc.Lpv(anchors[name], _QUADRATURE) if name in anchors else mpc.Sqp()
+
+
+def _anchor_at_the_optimum(solver: mpc.Solver, state: Array, *, start_there: bool) -> None:
+    states, inputs = solver.states.copy(), solver.inputs.copy()
+    solver.method = mpc.Sqp()
+    optimum = solver.solve(state, until="scheduling", tolerance=1e-10)
+    solver.method = mpc.Lpv(mpc.TrajectoryAnchor(optimum.states, optimum.inputs), _QUADRATURE)
+    if not start_there:
+        solver.reset(states, inputs)
+
+
+def _run(name: str, steps: int) -> _Outcome:
+    solver = mpc.Solver(cart_pendulum.problem(), _method(name))
+
+    def begin_step(state: Array) -> None:
+        if name.startswith("lpv5"):
+            _anchor_at_the_optimum(solver, state, start_there=name == "lpv5")
+
+    solver.reset(HANGING)
+    begin_step(HANGING)
+    residuals = [solver.step(HANGING).kkt for _ in range(_FIRST_ITERATIONS)]
+
+    solver.reset(HANGING)
+    state, plans = HANGING, []
+    for _ in range(steps):
+        begin_step(state)
+        plans.append(solver.solve(state, until="scheduling", tolerance=_TOLERANCE))
+        state = cart_pendulum.advance(state, solver.inputs[0])
+        solver.shift()
+
+    iterations = np.array([plan.iterations for plan in plans])
+    converged = [plan for plan in plans if plan.status is mpc.Status.SOLVED]
+    return _Outcome(
+        np.array(residuals),
+        iterations,
+        np.array([plan.status is mpc.Status.SOLVED for plan in plans]),
+        np.array([cart_pendulum.infeasibility(plan) for plan in converged]),
+        np.array([plan.cost / cart_pendulum.optimal_cost(plan) - 1 for plan in converged]),
+        np.array([plan.states[0, 2] for plan in plans]),
+        1e3 * sum(plan.preparation_time for plan in plans) / iterations.sum(),
+        1e3 * sum(plan.feedback_time for plan in plans) / iterations.sum(),
+    )
+
+
+def _numbers(outcome: _Outcome) -> dict:
+    def over_converged(reduce: np.ufunc, values: Array) -> float:
+        return float(reduce.reduce(values, initial=np.nan))
+
+    return {
+        "preparation_ms": outcome.preparation_ms,
+        "feedback_ms": outcome.feedback_ms,
+        "mean_iterations": float(outcome.iterations.mean()),
+        "converged_steps": int(outcome.converged.sum()),
+        "max_infeasibility": over_converged(np.fmax, outcome.infeasibility),
+        "min_excess_cost": over_converged(np.fmin, outcome.excess_cost),
+        "max_excess_cost": over_converged(np.fmax, outcome.excess_cost),
+        "max_swing": float(abs(outcome.angles - HANGING[2]).max()),
+        "iterations": outcome.iterations.tolist(),
+        "kkt_residuals": outcome.residuals.tolist(),
+    }
+
+
+def _table_2(methods: dict[str, dict]) -> Table:
+    rows = []
+    for name, ours in methods.items():
+        preparation, feedback, iterations = TABLE_2.get(name, (None, None, None))
+        times = ours["preparation_ms"], preparation, ours["feedback_ms"], feedback
+        rows.append([_LABELS[name], *times, ours["mean_iterations"], iterations])
+    return Table(
+        "table_2",
+        "Table II. Time for each iteration, and iterations for each step of the roll-out.",
+        [
+            Column("Method"),
+            *Column("T_prep (ms)", ".3f").beside_the_papers(),
+            *Column("T_fb (ms)", ".3f").beside_the_papers(),
+            *Column("n_it", ".2f").beside_the_papers(),
+        ],
+        rows,
+    )
+
+
+def _quality_table(methods: dict[str, dict]) -> Table:
+    columns = {
+        "converged_steps": Column("Steps converged"),
+        "max_infeasibility": Column("Worst infeasibility", ".0e"),
+        "min_excess_cost": Column("Least excess cost", ".1e"),
+        "max_excess_cost": Column("Most excess cost", ".1e"),
+        "max_swing": Column("Swing (rad)", ".2f"),
+    }
+    return Table(
+        "pendulum_plans",
+        "The converged plans. Excess cost is relative to the optimum that IPOPT reaches from each.",
+        [Column("Method"), *columns.values()],
+        [[_LABELS[name], *(ours[key] for key in columns)] for name, ours in methods.items()],
+    )

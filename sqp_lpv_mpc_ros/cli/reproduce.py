@@ -1,0 +1,53 @@
+"""`reproduce`: the paper's tables and figures."""
+
+from __future__ import annotations
+
+import importlib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..analysis import paper
+from ..errors import InputError
+from ..files.atomic import check_writable
+from ..settings import unknown_name
+from .output import JsonFlag, emit, progress_bar
+
+_Studies = Annotated[
+    list[str] | None,
+    typer.Argument(metavar=f"[{'|'.join(paper.STUDIES)}]...", help="By default, all three."),
+]
+_Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the tables and figures go.")]
+_Quick = Annotated[bool, typer.Option("--quick", help="Fewer steps, laps and seeds.")]
+_Workers = Annotated[
+    int | None, typer.Option(min=1, max=256, help="Processes to use; by default one a core.")
+]
+
+
+def run(
+    studies: _Studies = None,
+    out: _Out = Path("reproduction"),
+    quick: _Quick = False,
+    workers: _Workers = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run the paper's studies, and write each table and figure beside the paper's numbers."""
+    from ..analysis.paper.workers import Workers, usable_cores
+
+    names = list(dict.fromkeys(studies or paper.STUDIES))
+    for name in names:
+        if name not in paper.STUDIES:
+            raise InputError(unknown_name("study", name, paper.STUDIES))
+        check_writable(out / f"{name}.md")
+    summary: dict[str, Any] = {}
+    pages, files = [], []
+    for name in names:
+        module = importlib.import_module(f"{paper.__name__}.{name}")
+        with progress_bar(name) as progress:
+            study = module.study(Workers(workers or usable_cores(), progress), quick=quick)
+            files += study.write(out)
+        summary.update(study.summary)
+        pages.append(study.markdown())
+    pages.append(f"Wrote {len(files)} files to {out}.")
+    emit({**summary, "files": files}, "\n\n".join(pages), as_json=as_json)
