@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
+from ..settings import unknown_name
 from .problem import Bounds, Cost, Problem
 
 
@@ -65,6 +66,9 @@ class ProblemData:
         current = self.__dict__.get(name)
         if isinstance(current, np.ndarray):
             current[...] = filled(name, value, current.shape)  # type: ignore[arg-type]
+        elif "damping" in self.__dict__:  # the last that `__init__` makes
+            known = [key for key in self.__dict__ if not key.startswith("_")]
+            raise InputError(unknown_name("array", name, known))
         else:
             super().__setattr__(name, value)
 
@@ -89,7 +93,7 @@ class ProblemData:
 
     def _set_cost(self, name: str, cost: Cost, stages: slice) -> None:
         size = cost.outputs.numel()
-        weights = cost.weights
+        weights = cost.weights.full() if isinstance(cost.weights, ca.DM) else cost.weights
         if np.ndim(np.squeeze(weights)) < 2:
             weights = np.diag(filled(f"{name} weights", np.squeeze(weights), (size,)))
         target = self.weights[stages, :size, :size]

@@ -67,9 +67,10 @@ class AuxiliaryState:
 
 
 def _columns_among_stage_parameters(problem: Problem, symbol: Expression) -> list[int]:
-    selection = problem.function("auxiliary state", symbol).jac_sparsity(0, 2)
-    rows, columns = selection.get_triplet()
-    if not symbol.is_valid_input() or sorted(rows) != list(range(symbol.numel())):
+    selection = problem.function("auxiliary state", symbol)
+    rows, columns = selection.jac_sparsity(0, 2).get_triplet()
+    plain_symbols = selection(*selection.sx_in()).is_valid_input()
+    if not plain_symbols or sorted(rows) != list(range(symbol.numel())):
         raise InputError("the auxiliary state must be among the problem's stage_parameters")
     return [column for _, column in sorted(zip(rows, columns, strict=True))]
 

@@ -113,6 +113,7 @@ WRONG_CALLS = [
     ("until", lambda: make_solver().solve(START, until="done")),
     ("iteration", lambda: make_solver().solve(START, max_iterations=0)),
     ("parameters", lambda: setattr(make_solver().data, "parameters", [1.0, 2.0])),
+    ("damping", lambda: setattr(make_solver().data, "dampng", 1.0)),
     ("expected a problem", lambda: make_solver().data.load(dataclasses.replace(cart(), horizon=3))),
     ("4 rows", lambda: step_with(residual=Residual(MISSHAPEN, np.eye(3)))),
     ("Jacobians have shape", lambda: step_with(residual=Residual(MISSHAPEN, np.ones((4, 1))))),

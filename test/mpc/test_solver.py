@@ -71,6 +71,14 @@ def test_soft_constraints_match_ipopts_slacks(weights):
     assert_ipopt_agrees(problem, TOO_FAST, result)
 
 
+def test_equal_bounds_are_an_equality_constraint(optimum):
+    rim = dataclasses.replace(cart().terminal_constraints, bounds=Bounds(-0.1, -0.1))
+    problem = dataclasses.replace(cart(), terminal_constraints=rim)
+    solver = make_solver(problem=problem)
+    solver.reset(optimum.states, optimum.inputs)  # linearised at the start, the rim is out of reach
+    assert_ipopt_agrees(problem, START, solver.solve(START, tolerance=1e-8))
+
+
 def test_a_heavy_linear_slack_weight_gives_the_hard_solution(optimum):
     result = make_solver(problem=softened(100.0, 0.0)).solve(START, tolerance=1e-7)
     assert_allclose(result.inputs, optimum.inputs, atol=1e-6)
@@ -241,7 +249,7 @@ def test_a_linear_mx_model_gives_the_riccati_input_in_one_step(horizon, method):
         dynamics=ca.mtimes(a, x) + ca.mtimes(b, u),
         horizon=horizon,
         cost=Cost(ca.vertcat(x, u), [1.0, 1.0, 0.5]),
-        terminal_cost=Cost(x, 4.0),
+        terminal_cost=Cost(x, ca.DM([4.0, 4.0])),
     )
     value, start = 4.0 * np.eye(2), np.array([1.0, -2.0])
     for _ in range(horizon):

@@ -126,6 +126,17 @@ def test_an_auxiliary_state_may_be_several_symbols_in_any_order():
     assert_allclose(solver.data.stage_parameters[:3], [[1, 0, 10], [2, 0, 11], [4, 0, 12]])
 
 
+def test_an_auxiliary_state_may_be_a_slice_of_an_mx_symbol():
+    x, u, stage = ca.MX.sym("x"), ca.MX.sym("u"), ca.MX.sym("stage", 2)
+    problem = Problem(
+        state=x, input=u, stage_parameters=stage, dynamics=x + u, horizon=2, cost=Cost(u, 1.0)
+    )
+    solver = Solver(problem)
+    solver.auxiliary = AuxiliaryState(problem, stage[1], stage[1] + x)
+    solver.prepare([3.0])
+    assert_allclose(solver.data.stage_parameters, [[0, 0], [0, 3], [0, 6]])
+
+
 def cautious(probability=0.9, noise=NOISE, **options):
     solver = Solver(wall())
     solver.chance_constraints = ChanceConstraints(
