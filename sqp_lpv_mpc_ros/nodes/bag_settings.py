@@ -8,6 +8,14 @@ from pathlib import Path
 from ..errors import InputError
 from ..settings import Settings, setting
 
+REPLAY_NAMESPACE = "/replay"
+
+
+def check_replay_namespace(namespace: str) -> None:
+    """Keep played messages away from the topics of any car."""
+    if not f"{namespace}/".startswith(f"{REPLAY_NAMESPACE}/"):
+        raise InputError(f"bags are played only in or below {REPLAY_NAMESPACE}, not in {namespace}")
+
 
 @dataclass(frozen=True)
 class RecorderSettings(Settings):
@@ -30,4 +38,6 @@ class PlayerSettings(Settings):
     """The `player` node."""
 
     path: str = setting("", "The bag to play")
+    namespace: str = setting("", "The recorded car's namespace, if the bag holds several")
+    fixed: tuple[str, ...] = setting((), "Settings of mpcc whose recorded changes are left out")
     speed: float = setting(1.0, "Simulated seconds per real second", within=(0.01, 10.0))

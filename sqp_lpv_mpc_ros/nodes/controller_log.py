@@ -35,7 +35,7 @@ class ControllerLog:
         self._setups = node.publisher(topics.SETUP)
         self._changes = node.publisher(topics.SETTINGS_CHANGES)
         self._snapshots = node.publisher(topics.SNAPSHOTS)
-        self._due_tick = 0
+        self._due_tick = self._listeners = 0
         self._setups.publish(
             ControllerSetup(
                 header=header(node.now()),
@@ -63,11 +63,11 @@ class ControllerLog:
 
     def after_tick(self, report: TickReport) -> None:
         """Call this when all of a tick's work is done."""
-        if report.tick < self._due_tick or not self._snapshots.get_subscription_count():
-            return
-        rate = self._controller.settings.rate
-        overdue = report.tick - self._due_tick > _LONGEST_WAIT * rate
-        if report.tick_time * rate < _BUSY_SHARE or overdue:
+        before, self._listeners = self._listeners, self._snapshots.get_subscription_count()
+        rate, late = self._controller.settings.rate, report.tick - self._due_tick
+        has_time = report.tick_time * rate < _BUSY_SHARE or late > _LONGEST_WAIT * rate
+        # A new recorder's ticks cannot be replayed until it has a snapshot.
+        if self._listeners > before or (self._listeners and late >= 0 and has_time):
             self._publish_snapshot(report.tick + 1)
             self._due_tick = report.tick + round(_SNAPSHOT_PERIOD * rate)
 

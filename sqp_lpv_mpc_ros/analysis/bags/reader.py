@@ -49,7 +49,10 @@ def is_bag(path: Path) -> bool:
 def open_bag(path: Path | str) -> Iterator[Bag]:
     """Open a bag's folder, or one file of it. Raises `InputError` if it cannot be read."""
     with contextlib.ExitStack() as cleanup:
-        yield Bag(Path(path), lambda: Path(cleanup.enter_context(tempfile.TemporaryDirectory())))
+        yield Bag(
+            Path(path).expanduser(),
+            lambda: Path(cleanup.enter_context(tempfile.TemporaryDirectory())),
+        )
 
 
 class Bag:
@@ -79,7 +82,7 @@ class Bag:
             known = self.topics.get(channel.topic, Topic(channel.topic, full_type(channel.type), 0))
             if known.type != full_type(channel.type):
                 self.warnings.append(
-                    f"{file}: topic {channel.topic!r} has several types; only {known.type!r} is read"
+                    f"{file}: {channel.topic!r} has several types; only {known.type!r} is read"
                 )
                 continue
             self.topics[known.name] = known._replace(
@@ -87,9 +90,13 @@ class Bag:
             )
 
     def messages(
-        self, topics: Collection[str], progress: Callable[[float], None] | None = None
+        self,
+        topics: Collection[str],
+        progress: Callable[[float], None] | None = None,
+        *,
+        raw: bool = False,
     ) -> Iterator[Message]:
-        """The decoded messages of `topics`, in the order in which they were recorded."""
+        """The messages of `topics` in the order of recording: decoded, or with `raw` as bytes."""
         for name in topics:
             if name not in self.topics:
                 raise InputError(f"{self.path}: {unknown_name('topic', name, self.topics)}")
@@ -103,7 +110,7 @@ class Bag:
                 and full_type(channel.type) == self.topics[channel.topic].type
             }
             for record in _records(file, storage, channels) if channels else ():
-                yield _decoded(file, channels[record.channel], record)
+                yield _decoded(file, channels[record.channel], record, raw)
                 done = (index + record.done) / len(self._parts)
                 if progress and done >= shown + _PROGRESS_STEP:
                     progress(shown := done)
@@ -114,12 +121,12 @@ def _records(file: Path, storage: Storage, channels: Collection[int]) -> Iterato
         yield from storage.records(channels)
 
 
-def _decoded(file: Path, channel: Channel, record: Record) -> Message:
+def _decoded(file: Path, channel: Channel, record: Record, raw: bool) -> Message:
     time, data = record.time / 1e9, record.data
     try:
         if channel.encoding == "cdr" and data.startswith(ZSTD_MAGIC):
             data = decompress(data, "zstd")
-        return Message(channel.topic, time, decoder(channel)(data))
+        return Message(channel.topic, time, data if raw else decoder(channel)(data))
     except Error:
         raise
     except Exception as error:

@@ -1,0 +1,196 @@
+"""Runs a bag's ticks through the controller again, as recorded or with other settings."""
+
+from __future__ import annotations
+
+import array
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..arrays import Array
+from ..config import split_override
+from ..errors import InputError
+from ..racing.controller import Controller
+from ..racing.estimate import Estimate, Quality
+from ..racing.mpcc_settings import MpccSettings
+from ..settings import Value, unknown_name
+from .bags import stamp_seconds
+from .bags.recording import CarRecording, ControllerRun
+
+COMMAND = ("torque", "steer", "torque_rate", "steer_rate", "duration")
+_OUTCOME = (*COMMAND, "cost", "tick_ms", "failed")
+COLUMNS = ("t", "tick", "driving", *_OUTCOME, *(f"recorded_{name}" for name in _OUTCOME))
+TRACK_SETTINGS = {"track", "track_width", "track_scale"}
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A column for each of `COLUMNS`, with an entry for each tick that was run again."""
+
+    columns: dict[str, Array]
+    skipped_ticks: int  # recorded, but with no snapshot to start from
+    warnings: list[str]
+
+    @property
+    def ticks(self) -> int:
+        """How many ticks were run again."""
+        return len(self.columns["t"])
+
+    def differences(self) -> dict[str, Array]:
+        """How far each field of each command is from the recorded one."""
+        return {
+            name: abs(self.columns[name] - self.columns[f"recorded_{name}"]) for name in COMMAND
+        }
+
+    @property
+    def max_command_difference(self) -> float:
+        """The largest of `differences`."""
+        return float(np.max(list(self.differences().values())))
+
+
+def parse_changes(overrides: Iterable[str]) -> dict[str, Value]:
+    """The controller's settings among `mpcc.NAME=VALUE` texts. Any other is refused."""
+    known = {f"mpcc.{name}": item for name, item in MpccSettings.declarations().items()}
+    changes = {}
+    for name, value in map(split_override, overrides):
+        if name not in known:
+            problem = unknown_name("setting", name, known)
+            raise InputError(f"--set: replay runs only mpcc: {problem}")
+        changes[name.removeprefix("mpcc.")] = known[name].parse(name, value)
+    return changes
+
+
+def replay(
+    recording: CarRecording,
+    changes: Mapping[str, Value],
+    progress: Callable[[float], None] | None = None,
+) -> Replay:
+    """Give the controller each tick's recorded inputs. `changes` hold throughout.
+
+    The controller takes its state from one snapshot and then runs on by itself. Only where ticks
+    are missing from the bag does it wait for the next snapshot.
+    """
+    snapshots = _Snapshots(recording)
+    rows, skipped = array.array("d"), 0
+    rerun: _Rerun | None = None
+    for _, _, status in recording.messages("status", progress=progress):
+        if rerun is None or (status.run, status.tick) != (rerun.name, rerun.next_tick):
+            if rerun and status.run == rerun.name and status.tick < rerun.next_tick:
+                continue  # recorded twice
+            if (snapshot := snapshots.before(status)) is None:
+                skipped += 1
+                continue
+            rerun = _Rerun(recording, snapshot, changes)
+        rows.extend(rerun.tick(status))
+    path, warnings = recording.bag.path, list(recording.bag.warnings)
+    if not rows:
+        raise InputError(
+            f"{path}: none of its {skipped} ticks follows a snapshot of the controller; "
+            "record all topics, for a few seconds at least"
+        )
+    for version in sorted({run.package_version for run in recording.runs.values()} - {__version__}):
+        warnings.append(f"{path}: recorded by version {version[:40]!r}, replayed by {__version__}")
+    table = np.frombuffer(rows).reshape(-1, len(COLUMNS))
+    return Replay(dict(zip(COLUMNS, table.T, strict=True)), skipped, warnings)
+
+
+def resume(recording: CarRecording, snapshot: Any, changes: Mapping[str, Value]) -> Controller:
+    """The controller of a snapshot, with `changes`. Another track, car or GP starts it anew."""
+    run, recorded = recording.runs[snapshot.run], recording.settings(snapshot.settings)
+    try:
+        return _resumed(run, recorded, snapshot.state.tobytes(), changes)
+    except InputError as error:
+        raise InputError(f"{recording.bag.path}: {error}") from None
+
+
+class _Snapshots:
+    """Finds snapshots in the order of the bag, with only one in memory."""
+
+    def __init__(self, recording: CarRecording) -> None:
+        self._recording = recording
+        self._places = {(snapshot.run, snapshot.next_tick) for snapshot in self._read()}
+        self._rest = self._read()
+
+    def before(self, status: Any) -> Any:
+        """The snapshot that was taken just before a tick, or None."""
+        place = status.run, status.tick
+        if place not in self._places or status.run not in self._recording.runs:
+            return None
+        return next((item for item in self._rest if (item.run, item.next_tick) == place), None)
+
+    def _read(self) -> Iterator[Any]:
+        return (message.data for message in self._recording.messages("snapshots"))
+
+
+class _Rerun:
+    """A controller that carries on from a snapshot."""
+
+    def __init__(
+        self, recording: CarRecording, snapshot: Any, changes: Mapping[str, Value]
+    ) -> None:
+        self.name, self.next_tick = snapshot.run, snapshot.next_tick
+        self._controller, self._changes = resume(recording, snapshot, changes), changes
+        recorded = recording.runs[self.name].changes
+        self._due = [change for change in recorded if change.next_tick >= self.next_tick]
+
+    def tick(self, status: Any) -> tuple[float, ...]:
+        """Run one tick, and return its values of `COLUMNS`."""
+        controller = self._controller
+        while self._due and self._due[0].next_tick <= status.tick:
+            controller.configure(self._due.pop(0).settings.updated(self._changes))
+        now = stamp_seconds(status.header.stamp)
+        estimate = _estimate(status.state) if status.has_state else None
+        command = controller.command(now, estimate, status.may_drive)
+        sent = {name: getattr(status.command, name) for name in COMMAND}
+        # The states that follow are the car's answer to the recorded command, not to this one.
+        controller.overrule(command._replace(**sent))
+        report = controller.prepare()
+        self.next_tick = status.tick + 1
+        return (
+            *(now, status.tick, status.may_drive and status.status != "idle"),
+            *(*(getattr(command, name) for name in COMMAND), *_outcome(report)),
+            *(*sent.values(), *_outcome(status)),
+        )
+
+
+def _resumed(
+    run: ControllerRun, recorded: MpccSettings, state: bytes, changes: Mapping[str, Value]
+) -> Controller:
+    # A residual model is code, which only the user may name and never a bag.
+    if recorded.gp.model and "gp.model" not in changes:
+        raise InputError(
+            f"the run used the residual model {recorded.gp.model[:200]!r}; "
+            "to run that code, set mpcc.gp.model yourself"
+        )
+    settings = recorded.updated(changes)
+    if settings.rate != recorded.rate:
+        raise InputError(f"the ticks were recorded at {recorded.rate:g} Hz, so rate cannot change")
+    new_track, new_car = bool(changes.keys() & TRACK_SETTINGS), "car" in changes
+    if new_track or new_car or "gp.file" in changes or settings.gp.model != recorded.gp.model:
+        track = settings.load_track() if new_track else run.track
+        return Controller(settings, track, settings.load_car() if new_car else run.car)
+    declarations = settings.declarations()
+    fixed = {name: value for name, value in changes.items() if not declarations[name].live}
+    controller = Controller(recorded.updated(fixed), run.track, run.car, load_files=False)
+    controller.restore(state)
+    if settings != controller.settings:
+        controller.configure(settings)
+    return controller
+
+
+def _estimate(state: Any) -> Estimate:
+    return Estimate(
+        stamp_seconds(state.header.stamp),
+        *(state.x, state.y, state.yaw, state.vx, state.vy, state.yaw_rate),
+        pose_stamp=stamp_seconds(state.pose_stamp),
+        quality=Quality(min(state.quality, Quality.LOST)),
+    )
+
+
+def _outcome(tick: Any) -> tuple[float, float, bool]:
+    """Cost, milliseconds and failure, from a tick's report or its recorded status."""
+    milliseconds = 1e3 * (tick.feedback_time + tick.preparation_time)
+    return tick.stage_cost, milliseconds, tick.status == "failed"

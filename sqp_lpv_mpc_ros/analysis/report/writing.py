@@ -1,0 +1,133 @@
+"""Puts the report together, and writes its files."""
+
+from __future__ import annotations
+
+import io
+import itertools
+import math
+import re
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from ...errors import Error
+from ...files.atomic import write_atomically
+from ...files.tables import write_csv
+from ..raceline import raceline
+from . import figures, tables
+from .drive import Drive, printable
+from .page import Section, page
+
+_DOTS_PER_INCH = 150
+# Names from a bag must not reach LaTeX, whatever the user's matplotlibrc says.
+_STYLE: Any = {"text.usetex": False, "font.size": 9}
+
+
+class _Part(NamedTuple):
+    name: str
+    title: str
+    caption: str = ""
+    figure: Callable[[Sequence[Drive]], Figure | None] = lambda drives: None
+    table: Callable[[Sequence[Drive]], tables.Table] | None = None
+
+
+_PARTS = (
+    _Part("summary", "Summary", table=tables.overview),
+    _Part("line", "Driven line", figure=figures.line),
+    _Part(
+        "laps",
+        "Laps",
+        "The optimal lap is a flying lap of the controller's car model, within its first limits. "
+        "A lap from standstill is slower.",
+        figures.laps,
+        tables.laps,
+    ),
+    _Part(
+        "algorithms",
+        "Algorithms",
+        "The paper's Table IV: means over the ticks that each algorithm drove. T_sol is "
+        "preparation plus feedback, Cost is that of the first stage, and Safe means no contact.",
+        table=tables.algorithms,
+    ),
+    _Part("states", "States", figure=figures.states),
+    _Part("inputs", "Inputs", figure=figures.inputs),
+    _Part("solver", "Solver", figure=figures.solver),
+    _Part(
+        "prediction",
+        "Prediction",
+        "Errors over one period, against the next estimate. The GP predicts each error before it "
+        "sees it, and its band includes the noise.",
+        figures.prediction,
+        tables.prediction,
+    ),
+    _Part("timeline", "Timeline", figure=figures.timeline, table=tables.events),
+    _Part("settings", "Settings", "At the start of the recording.", table=tables.settings),
+)
+_OWN_FILE = re.compile(
+    rf"({'|'.join(part.name for part in _PARTS)})\.(png|pdf|csv)|series_\d+\.csv"
+)
+
+
+def add_optimal_line(drive: Drive, progress: Callable[[float], None]) -> None:
+    """Give a drive with a track and limits its optimal line, or else a note that says why not."""
+    if drive.track and drive.settings:
+        try:
+            drive.optimal = raceline(drive.track, drive.car, drive.settings[0][1], progress)
+        except Error as error:
+            drive.notes.append(printable(f"There is no optimal line: {error}"))
+
+
+def write_report(
+    drives: Sequence[Drive], path: Path, progress: Callable[[float], None]
+) -> list[Path]:
+    """Write the page to `path`, and the figures and tables into a folder beside it; list those."""
+    folder = path.with_name(f"{path.stem}_files")
+    written, sections = [], []
+    for index, part in enumerate(_PARTS):
+        pictures = _pictures(part, drives)
+        for suffix, picture in pictures.items():
+            written.append(folder / f"{part.name}.{suffix}")
+            write_atomically(written[-1], picture)
+        table = part.table(drives) if part.table else None
+        if table and table.rows:
+            written.append(folder / f"{part.name}.csv")
+            write_csv(written[-1], *table)
+        else:
+            table = None
+        if pictures or table:
+            sections.append(Section(*part[:3], pictures.get("png"), table))
+        progress((index + 1) / (len(_PARTS) + 1))
+    for number, drive in enumerate(drives, 1):
+        written.append(folder / f"series_{number}.csv")
+        write_csv(written[-1], [*drive.series, "algorithm"], _samples(drive))
+    for file in folder.iterdir():  # figures of an earlier report would pass for this one's
+        if _OWN_FILE.fullmatch(file.name) and file not in written:
+            file.unlink()
+    notes = [f"{drive.name}: {note}" for drive in drives for note in drive.notes]
+    title = f"Report on {', '.join(drive.name for drive in drives)}"
+    write_atomically(path, page(title, notes, sections).encode())
+    return written
+
+
+def _pictures(part: _Part, drives: Sequence[Drive]) -> dict[str, bytes]:
+    pictures = {}
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text still shows it
+        if (figure := part.figure(drives)) is None:
+            return {}
+        for suffix in ("png", "pdf"):
+            picture = io.BytesIO()
+            figure.savefig(picture, format=suffix, dpi=_DOTS_PER_INCH)
+            figure.set_layout_engine("none")  # finding the layout takes as long as drawing
+            pictures[suffix] = picture.getvalue()
+    return pictures
+
+
+def _samples(drive: Drive) -> Iterator[list[object]]:
+    names = drive.algorithms or itertools.repeat("")
+    for algorithm, *values in zip(names, *drive.series.values(), strict=False):
+        yield [*(float(value) if math.isfinite(value) else None for value in values), algorithm]
