@@ -52,6 +52,12 @@ class Car(Settings):
         return torque, self.steer_gain * steering + self.steer_offset
 
     @property
+    def grip(self) -> tuple[float, float, float]:
+        """The largest rates of change of vx, vy and the yaw rate that the tyres can give."""
+        linear = (self.Df + self.Dr) / self.m
+        return linear, linear, (self.Df * self.lf + self.Dr * self.lr) / self.I
+
+    @property
     def fastest_mode(self) -> float:
         """The largest decay rate of the model in 1/s, which it has at rest."""
         front, rear = self.Bf * self.Cf * self.Df, self.Br * self.Cr * self.Dr

@@ -34,6 +34,7 @@ from .vehicle import MODEL_PARAMETERS, VELOCITIES, Input, State, parameter_vecto
 STATES, INPUTS = len(State), len(Input)
 CORRIDOR_ROW = STATES + INPUTS  # among the columns of `ProblemData.lower` and `upper`
 _POSE_AND_PROGRESS = (State.X, State.Y, State.YAW, State.PROGRESS)
+_ERRORS = 3  # outputs that the last stage has too
 _COST_FLOOR = 0.1  # the least cost of a stage, which keeps the weights positive definite
 _LAST_SLACK_SHARE = 0.2  # later stages are less certain, so their limits weigh less
 _NARROWEST_CORRIDOR = 0.02  # car widths to each side, where the margin leaves no room
@@ -53,13 +54,15 @@ def contouring_problem(period: float, horizon: int, substeps: int) -> Problem:
     dx, dy = state[int(State.X)] - x, state[int(State.Y)] - y
     lateral = cos * dy - sin * dx
     lag = state[int(State.PROGRESS)] - progress - (cos * dx + sin * dy)
+    errors = ca.vertcat(-lateral, lag, state[int(State.VY)])
     corridor = Constraints(lateral, Bounds())
     return Problem(
         state=state,
         input=rates,
         dynamics=RungeKutta4(state_derivative(state, rates, car), period, substeps),
         horizon=horizon,
-        cost=Cost(ca.vertcat(-lateral, lag, rates, 1), 0.0),
+        cost=Cost(ca.vertcat(errors, rates, 1), 0.0),
+        terminal_cost=Cost(errors, 0.0),
         constraints=corridor,
         terminal_constraints=corridor,
         parameters=car,
@@ -68,10 +71,10 @@ def contouring_problem(period: float, horizon: int, substeps: int) -> Problem:
 
 
 def weight_matrix(weights: Weights) -> Array:
-    """For the outputs (contouring error, lag error, three rates, 1). The 1 rewards progress."""
+    """For the outputs (contouring error, lag error, vy, three rates, 1). The 1 rewards progress."""
     rates = (weights.torque_rate, weights.steer_rate, weights.progress_rate)
     offset = weights.progress**2 / (4 * weights.progress_rate) + _COST_FLOOR
-    matrix = np.diag((weights.contouring, weights.lag, *rates, offset))
+    matrix = np.diag((weights.contouring, weights.lag, weights.slide, *rates, offset))
     matrix[-1, -2] = matrix[-2, -1] = -weights.progress / 2
     return matrix
 
@@ -114,7 +117,8 @@ class Contouring:
         data, weights, limits = self.solver.data, settings.weights, settings.limits
         self._limits = limits
         self.solver.method = method(settings)
-        data.weights[:-1] = weight_matrix(weights)
+        data.weights[:] = weight_matrix(weights)
+        data.weights[-1, _ERRORS:, _ERRORS:] = 0.0
         data.damping[:STATES] = weights.damping
         data.upper[:, State.VX : CORRIDOR_ROW] = (
             *(limits.vx_max, limits.vy, limits.yaw_rate, limits.torque_max, limits.steer, np.inf),

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..mpc import Result, Sqp, Status
+from ..mpc import Lpv, Result, Sqp, Status
 from .car import Car
 from .contouring import CORRIDOR_ROW, Contouring
+from .guard import Guard
 from .learner import Learner, Surprise
 from .mpcc_settings import MpccSettings
 from .residuals import Sample
@@ -26,6 +27,7 @@ class Planner:
     def __init__(self, settings: MpccSettings, track: Track, car: Car, *, load_files: bool) -> None:
         self._settings = settings
         self._contouring = Contouring(settings, track, car)
+        self._guard = Guard(car, settings.period)
         self.solver = self._contouring.solver
         self.learner = Learner(settings, self.solver.problem, load_files=load_files)
         # Some back ends compile at their first QP, which must not be in a race.
@@ -39,11 +41,17 @@ class Planner:
         """By how much uncertainty narrows each side of the corridor, for each stage."""
         return self.solver.backoff[:, CORRIDOR_ROW]
 
+    @property
+    def _guarding(self) -> bool:
+        return self._settings.lpv.guard and isinstance(self.solver.method, Lpv)
+
     def configure(self, settings: MpccSettings) -> None:
         """Take up the live settings. The plan is kept."""
         self._settings = settings
         self._contouring.configure(settings)
         self.learner.configure(settings)
+        if not self._guarding:
+            self.solver.anchor_pull = 0.0
 
     def start(self, state: Array) -> None:
         """Make a first plan from `state`. It is the nominal SQP's, whatever the algorithm."""
@@ -90,7 +98,13 @@ class Planner:
         except Exception as error:
             self.error = f"{type(error).__name__}: {error}"
             return None
-        return result if np.isfinite(result.cost + result.kkt.dynamics) else None
+        if not np.isfinite(result.cost + result.kkt.dynamics):
+            return None
+        if self._guarding:
+            self.solver.anchor_pull = self._guard.next_pull(
+                self.solver.anchor_pull, self.solver.defects
+            )
+        return result
 
     def learn(self, sample: Sample) -> Surprise | None:
         """Show the residual model a sample."""
@@ -112,7 +126,7 @@ class Planner:
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Go back to what `snapshot` gave. A plan with another horizon is dropped."""
         self.learner.restore(snapshot["gp"])
-        self.solver.anchor_pull = float(snapshot["guard"])
+        self.solver.anchor_pull = float(snapshot["guard"]) if self._guarding else 0.0
         self.has_plan = (
             snapshot["has_plan"] and snapshot["points"].shape == self.solver.points.shape
         )

@@ -50,8 +50,7 @@ class Sampler:
     def __init__(self, car: Car, period: float) -> None:
         self._model, self._period = MotionModel(car), period
         self._slowest = car.blend_speed
-        grip, turning_grip = car.Df + car.Dr, car.Df * car.lf + car.Dr * car.lr
-        self._largest = _CRASH * np.array((grip / car.m, grip / car.m, turning_grip / car.I))
+        self._largest = _CRASH * np.array(car.grip)
 
     def sample(
         self, before: Array, after: Array, ramps: Iterable[tuple[float, Setpoint, Setpoint]]
