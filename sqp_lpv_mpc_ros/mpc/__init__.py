@@ -8,6 +8,7 @@ from .anchors import (
     OriginAnchor,
     TrajectoryAnchor,
 )
+from .l4acados_model import L4acadosModel
 from .method import Lpv, Sqp
 from .problem import Bounds, Constraints, Cost, Problem, RungeKutta4
 from .quadrature import GaussLegendre, Quadrature, Rectangular
@@ -27,6 +28,7 @@ __all__ = [
     "GaussLegendre",
     "IterateAnchor",
     "KktResiduals",
+    "L4acadosModel",
     "Lpv",
     "MeasuredAnchor",
     "OriginAnchor",

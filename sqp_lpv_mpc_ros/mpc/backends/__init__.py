@@ -1,4 +1,4 @@
-"""What solves the stage QP. Each back end is one module here."""
+"""What solves the stage QP. Each back end is one module here; see `docs/backends.md`."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ from ...errors import InputError
 from ...settings import unknown_name
 from ..result import Status
 from ..stage_qp import StageQp
+
+BACKENDS = ("hpipm", "acados", "l4acados")
 
 
 class Backend(Protocol):
@@ -21,10 +23,18 @@ class Backend(Protocol):
         """Solve for the QP's `initial_step`, and write its solution. Also gives the iterations."""
 
 
-def make_backend(name: str, qp: StageQp, tolerance: float) -> Backend:
-    """The back end called `name`, for this QP."""
+def make_backend(name: str, qp: StageQp, tolerance: float, points: Array) -> Backend:
+    """The back end called `name`, for the QP in the steps from the iterate `points`."""
     if name == "hpipm":
         from .hpipm import Hpipm
 
         return Hpipm(qp, tolerance)
-    raise InputError(unknown_name("back end", name, ("hpipm",)))
+    if name == "acados":
+        from .acados import Acados
+
+        return Acados(qp, tolerance, points)
+    if name == "l4acados":
+        from .l4acados import L4acados
+
+        return L4acados(qp, tolerance, points)
+    raise InputError(unknown_name("back end", name, BACKENDS))

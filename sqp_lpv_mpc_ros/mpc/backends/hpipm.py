@@ -14,6 +14,7 @@ from ..binding import Struct
 from ..compiler import C_DIRECTORY, load_library
 from ..result import Status
 from ..stage_qp import StageQp
+from .private_libraries import link_privately
 
 _SOURCE = C_DIRECTORY / "hpipm.c"
 _STATUSES = (Status.SOLVED, Status.MAX_ITERATIONS, Status.FAILED)
@@ -23,9 +24,9 @@ def _load() -> ctypes.CDLL:
     folder = Path(ca.__file__).parent
     if not (folder / "include" / "hpipm_d_ocp_qp_ipm.h").exists():
         raise SetupError("this CasADi has no HPIPM; install its wheel: pip install casadi")
-    flags = [f"-I{folder / 'include'}", f"-L{folder}", f"-Wl,-rpath,{folder}"]
+    flags = [f"-I{folder / 'include'}", *link_privately(folder, ("hpipm", "blasfeo"))]
     # The version is in the flags so that an upgrade of CasADi compiles afresh.
-    flags += [f"-DCASADI_VERSION={ca.__version__}", "-lhpipm", "-lblasfeo"]
+    flags += [f"-DCASADI_VERSION={ca.__version__}"]
     return load_library(_SOURCE, flags=flags)
 
 
