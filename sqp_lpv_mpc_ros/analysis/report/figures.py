@@ -55,7 +55,7 @@ def line(drives: Sequence[Drive]) -> Figure | None:
     """The driven line by speed, with the walls, the optimal line and the contacts."""
     if not _any_has(drives, "x"):
         return None
-    figure, columns = grid(drives, 1, 5.5 if len(drives) == 1 else 4.0)
+    figure, columns = grid(drives, 1, {1: 5.5, 2: 3.8}.get(len(drives), 2.7))
     speeds = [np.hypot(drive.series["vx"], drive.series["vy"]) for drive in drives]
     fastest = max(np.max(speed, initial=0.1, where=np.isfinite(speed)) for speed in speeds)
     for drive, speed, (axes,) in zip(drives, speeds, columns, strict=True):
@@ -149,7 +149,18 @@ def prediction(drives: Sequence[Drive]) -> Figure | None:
                 axes.fill_between(
                     times, low, high, color=ACCENT, alpha=0.2, lw=0, label="95 % band"
                 )
+    for name, axes in zip(VELOCITIES, figure.axes[:: len(drives)], strict=True):
+        largest = 1.1 * max(_largest_error(drive, name) for drive in drives)
+        axes.set_ylim(-largest, largest)
     return add_legend(figure)
+
+
+def _largest_error(drive: Drive, name: str) -> float:
+    """What the plot must show. The band of a GP without data would dwarf all the rest."""
+    if not _any_has([drive], f"residual_{name}"):
+        return _SMALLEST_RESIDUAL
+    band = BAND * np.nanmedian(drive.series[f"residual_std_{name}"])
+    return max(_SMALLEST_RESIDUAL, np.nanmax(abs(drive.series[f"residual_{name}"])), 1.5 * band)
 
 
 def timeline(drives: Sequence[Drive]) -> Figure | None:

@@ -107,10 +107,15 @@ def write_report(
     for file in folder.iterdir():  # figures of an earlier report would pass for this one's
         if _OWN_FILE.fullmatch(file.name) and file not in written:
             file.unlink()
-    notes = [f"{drive.name}: {note}" for drive in drives for note in drive.notes]
     title = f"Report on {', '.join(drive.name for drive in drives)}"
-    write_atomically(path, page(title, notes, sections).encode())
+    write_atomically(path, page(title, _notes(drives), sections).encode())
     return written
+
+
+def _notes(drives: Sequence[Drive]) -> Iterator[str]:
+    for note in dict.fromkeys(note for drive in drives for note in drive.notes):
+        names = [drive.name for drive in drives if note in drive.notes]
+        yield note if len(names) == len(drives) else f"{', '.join(names)}: {note}"
 
 
 def _pictures(part: _Part, drives: Sequence[Drive]) -> dict[str, bytes]:
