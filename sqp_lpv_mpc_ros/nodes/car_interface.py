@@ -25,6 +25,7 @@ from .process import run_node
 
 _SAFETY_PERIOD = 0.2  # s
 _BATTERY_PERIOD = 1.0  # s
+_SOONEST = 0.001  # s from one tick to the next
 _LAST_WORDS = 5  # neutral set-points on the way out, as the air may lose some
 _RESTARTED = "the car has restarted on another port; arm connects to it"
 _UNMEASURED = ("temperature", "charge", "capacity", "design_capacity", "percentage")
@@ -54,7 +55,8 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
         self.subscribe(topics.OCCLUSION, lambda _: self._safety.hear_occlusion(time.monotonic()))
         self.serve(topics.ARM, self._arm)
         self.serve(topics.STOP, self._stop)
-        self._send_timer = self.every(1 / settings.send_rate, self._tick)
+        self._send_period = 1 / settings.send_rate
+        self._send_timer = self.every(self._send_period, self._tick)
         self.every(_SAFETY_PERIOD, self._announce)
         self.every(_BATTERY_PERIOD, self._publish_battery)
 
@@ -117,6 +119,7 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
         if not self._safety.driving:
             self._ramp = Command(now)
         self._send(now)
+        self._wake_for_deadline(now)
         if self._safety.mode is not self._announced:
             self._announce()
         for reading in received:
@@ -131,6 +134,14 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
         torque = min(max(torque, -most_torque), most_torque)
         steer = min(max(steer, -most_steer), most_steer)
         self._radio.send(*self._car.to_radio(torque, steer))
+
+    def _wake_for_deadline(self, now: float) -> None:
+        """Tick early if a silence runs out first, so that `send_rate` adds nothing to it."""
+        period = min(1 / self.settings.send_rate, max(self._safety.deadline - now, _SOONEST))
+        if period != self._send_period:
+            self._send_period = period
+            self._send_timer.timer_period_ns = round(period * 1e9)
+            self._send_timer.reset()
 
     def _blocker(self) -> str:
         now = time.monotonic()

@@ -75,6 +75,14 @@ class Safety:
         """Whether commands may reach the car."""
         return self.mode is Mode.DRIVING
 
+    @property
+    def deadline(self) -> float:
+        """When `update` will stop the car, unless more is heard."""
+        heard = min(self._estimator, self._mocap, self._controller)
+        return (
+            max(heard + self._settings.timeout, self._reading_until) if self.driving else math.inf
+        )
+
     def hear_car(self, arrival: float) -> None:
         """Telemetry has arrived."""
         self._car = max(self._car, arrival)

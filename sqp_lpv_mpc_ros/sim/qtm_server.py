@@ -87,6 +87,8 @@ class _Client:
 
     def send(self, data: bytes) -> None:
         self._unsent += data
+        if not self._unsent:
+            return
         try:
             with contextlib.suppress(BlockingIOError):
                 self._unsent = self._unsent[self._socket.send(self._unsent) :]
@@ -144,8 +146,8 @@ class QtmServer:
             with contextlib.suppress(OSError):
                 self._welcome(_Client(self._listener.accept()[0]))
         for client in self._clients:
-            for words in client.commands():
-                client.send(self._answer(client, words))
+            # Sent even if empty, to pass on what a slow client has left waiting.
+            client.send(b"".join(self._answer(client, words) for words in client.commands()))
         self._clients = [client for client in self._clients if client.open]
 
     def measure(self, measuring: bool) -> None:
