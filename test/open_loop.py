@@ -1,6 +1,7 @@
 """A car that weaves without a controller, and what its sensors would report."""
 
 import functools
+import math
 from types import SimpleNamespace
 
 import numpy as np
@@ -14,6 +15,7 @@ CHRONOS = Car()
 WORN = Car(Df=0.52, Dr=0.8, Cm1=1.078, m=0.2)
 STEP, TICK = 0.005, 1 / 30
 LATENCY, RADIO_LATENCY = 0.005, 0.01
+ARRIVAL, STAMP, X, Y, YAW = range(5)  # columns of the poses
 
 
 @functools.cache
@@ -95,3 +97,14 @@ def run_filter(drive, poses, sensors=(), *, commands=None, model=CHRONOS, **sett
 
 def rms(values):
     return np.sqrt(np.mean(np.square(values), axis=0))
+
+
+def during(times, start, end=math.inf):
+    return (times > start - 1e-6) & (times < end - 1e-6)
+
+
+def speed_error(run, start=0.5, end=math.inf):
+    """The largest error of the speed, as a share of it."""
+    rows = during(run.times, start, end)
+    speeds = [np.hypot(*motions[rows, 3:5].T) for motions in (run.motions, run.truth)]
+    return np.abs(speeds[0] / speeds[1] - 1).max()

@@ -25,7 +25,7 @@ _CLOCK_JUMP = 0.1  # s back
 _MOVE_TIME = 0.2  # s for which poses must agree on another place before it is believed
 _SEED_TIME = 0.018  # s between the two poses that give the first velocity
 _SETTLING_TIME = 0.1  # s
-_TELLING_SPEED = 0.5  # m/s from which a position tells one frame from the next
+_TELLING_SPEED = 0.3  # m/s from which a position tells one frame from the next
 _HISTORY = 64  # measurements that a late one can still be put before
 _FASTEST = 100.0  # m/s and rad/s; beyond this a state is nonsense
 _FARTHEST = 1e7  # m; leaves room for UTM coordinates
@@ -59,6 +59,7 @@ class Estimator:
         self._pose_spread = np.array((*(settings.position_noise,) * 2, settings.yaw_noise))
         self._pose_noise = np.diag(self._pose_spread**2)
         self._frame: tuple[float, ...]  # the last pose as it came
+        self._frame_time: float
         self._pose_time: float
         self._forget()
 
@@ -74,8 +75,8 @@ class Estimator:
             self.counters.mistimed_poses += 1
             return
         time, timing_noise = self._clock.capture_time(stamp, self._travel_time(x, y))
-        self._frame = frame
-        pose = PoseMeasurement(time, (x, y, yaw), self._pose_noise, timing_noise)
+        gap, self._frame, self._frame_time = time - self._frame_time, frame, time
+        pose = PoseMeasurement(time, (x, y, yaw), self._pose_noise, timing_noise, gap)
         if self._history and time - self._pose_time > self.settings.lost_after:
             self._restart()
         if self._history:
@@ -137,7 +138,7 @@ class Estimator:
         self._clock = FrameClock(self.settings.fixed_rate)
         self._gyro_watch = GyroWatch(self.settings.yaw_noise)
         self._frame = (-math.inf, 0.0, 0.0, 0.0)
-        self._now = self._pose_time = self._pose_arrival = -math.inf
+        self._now = self._frame_time = self._pose_time = self._pose_arrival = -math.inf
         self._settled_at = math.inf
         self._displaced: tuple[float, Pose] | None = None  # since when, and by how much
 

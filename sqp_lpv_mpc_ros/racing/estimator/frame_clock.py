@@ -17,24 +17,30 @@ _WINDOW = 128  # intervals that a review looks at
 _FIRST_REVIEW, _REVIEW_EVERY = 6, 32  # frames
 _MEMORY = 400  # frames that the line through the stamps is fitted to
 _EVEN = 0.02  # the share of a period within which stamps count as capture times
+_DISTINCT = 0.25  # the share within which they still tell how many frames were lost
 _LONGEST_BURST = 0.12  # s; a longer interval is a hole
 _TRUSTED = 1e-4  # s; the timing noise left in even stamps
 _UNKNOWN = 5e-3  # s; the timing noise assumed until the first review
 
 
-def _frame_period(intervals: Array) -> tuple[float, bool]:
-    """The time between frames, and whether the stamps keep to it apart from missing frames."""
+def _rhythm(intervals: Array) -> tuple[float, float]:
+    """The time between frames, and how far nine in ten stamps stray from it."""
     median = float(np.median(intervals))
     kept = intervals[intervals <= max(_LONGEST_BURST, 3 * median)]
-    # Within a burst stamps are even too, but far closer than on average.
+    # Within a burst stamps are regular too, but far closer than on average.
     if median > 0.4 * kept.mean():
         frames = np.maximum(np.round(intervals / median), 1.0)
-        if np.mean(np.abs(intervals / median - frames) < _EVEN) > 0.75:
-            return median, True
+        strays = np.abs(intervals / median - frames)
+        if np.mean(strays < _EVEN) > 0.75:
+            return median, 0.0
+        if np.mean(strays < _DISTINCT) > 0.75:
+            period = float(np.mean(intervals[frames == 1.0]))
+            return period, float(np.quantile(strays, 0.9)) * period
     # The slope of a line through the stamps, which a burst at either end hardly moves.
     weights = np.arange(1, kept.size + 1) * np.arange(kept.size, 0.0, -1)
     period = float(kept.dot(weights) / weights.sum())
-    return period, period <= 0.0
+    lateness = np.cumsum(kept - period)
+    return period, float(np.quantile(np.abs(lateness - lateness.mean()), 0.9))
 
 
 class FrameClock:
@@ -68,16 +74,25 @@ class FrameClock:
         if not self._even:
             self._time = max(self._time, self._on_line(stamp, travel_time))
             return self._time, _TRUSTED + self._jitter * max(0.05, 8 / self._fitted)
+        crowded = interval < 0.5 * self._period
+        held_up = 0.0 < 1.5 * self._period < interval and _falls_short(travel_time, interval)
+        if self._fixed_rate and (crowded or held_up):  # a stall, and the burst that follows it
+            frames = 1 if crowded else max(round(travel_time / self._period), 1)
+            self._time = max(self._time, min(self._time + frames * self._period, stamp))
+            known = self._time < stamp - 0.5 * self._period
+            return self._time, self._period if known else _LONGEST_BURST
         self._time = max(self._time, stamp)
-        if self._fixed_rate and self._frames < _FIRST_REVIEW:
-            return self._time, _UNKNOWN
-        crowded = self._fixed_rate and interval < 0.5 * self._period
-        return self._time, _LONGEST_BURST if crowded else _TRUSTED
+        young = self._fixed_rate and self._frames < _FIRST_REVIEW
+        return self._time, _UNKNOWN if young else _TRUSTED
 
     def _review(self) -> None:
         intervals = np.array(self._intervals)
-        period, even = _frame_period(intervals)
-        self._jitter = float(np.quantile(np.abs(intervals - period), 0.9))
+        period, self._jitter = _rhythm(intervals[-_REVIEW_EVERY:])
+        if self._jitter or not period:  # even stamps need no longer look, and may have a new rate
+            period, self._jitter = _rhythm(intervals)
+        if period < _TRUSTED:  # no camera is that fast, so these frames are all one burst
+            period = self._jitter = 0.0
+        even = self._jitter == 0.0
         following = not self._even and self._frames > _REVIEW_EVERY
         if even or not following or abs(period - self._period) > 0.3 * period:
             self._period, self._fitted = period, min(self._frames, _REVIEW_EVERY)
@@ -87,9 +102,7 @@ class FrameClock:
         """One step of a recursive least-squares line through the stamps."""
         period = self._period
         expected = self._time + period
-        if stamp - expected > 0.5 * period:
-            lost = self._lost_frames(stamp - expected, travel_time - period)
-            expected += lost * period
+        expected += period * self._lost_frames(stamp - expected, travel_time)
         error, count = stamp - expected, self._fitted
         if abs(error) > period + 3 * self._jitter + (_LONGEST_BURST if error > 0 else 0.0):
             return stamp
@@ -97,8 +110,20 @@ class FrameClock:
         self._period = max(period + 6 * error / (count * (count + 1)), 0.5 * period)
         return expected + 4 * error / (count + 1)
 
-    def _lost_frames(self, stamp_late: float, pose_ahead: float) -> int:
-        most = round(stamp_late / self._period)
-        if stamp_late < _LONGEST_BURST and math.isfinite(pose_ahead):
-            return min(max(round(pose_ahead / self._period), 0), most)
-        return most if stamp_late > 1.5 * self._jitter else 0
+    def _lost_frames(self, stamp_late: float, travel_time: float) -> int:
+        by_stamp = max(round(stamp_late / self._period), 0)
+        if not (stamp_late < _LONGEST_BURST and math.isfinite(travel_time)):
+            return by_stamp if stamp_late > 1.5 * self._jitter else 0
+        by_path = max(round(travel_time / self._period) - 1, 0)
+        # Under heavy jitter a stamp can hide one lost frame. A longer way is a wrong pose.
+        hidden = (
+            1.7 < travel_time / self._period - by_stamp < 2.5
+            and self._jitter > _DISTINCT * self._period
+        )
+        held_up = _falls_short(travel_time, (by_stamp + 1) * self._period)
+        return by_path if hidden or held_up else by_stamp
+
+
+def _falls_short(travel_time: float, interval: float) -> bool:
+    """Whether the car came clearly less far than it would in `interval`. Its speed is not exact."""
+    return travel_time < 0.75 * interval

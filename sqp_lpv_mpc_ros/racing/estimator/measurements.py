@@ -19,6 +19,7 @@ _SENSOR_GATE = 16.0  # four sigma
 _DRAG_LIMIT, _DRAG_GAIN = 3.0, 0.25  # a running mean of yaw surprises, in sigmas of a pose
 _DISTRUST = 10.0  # s
 _SMALLEST_JUMP, _SMALLEST_TURN = 0.02, 0.2  # m, rad; a smaller surprise only counts for less
+_SHORT_GAP = 0.015  # s between frames, up to which those two hold
 _DOUBT_GAIN, _DOUBT_DECAY, _LARGEST_DOUBT = 0.05, 0.002, 9.0  # logarithms; the first two a pose
 _LARGEST_AGREEMENT = 4.0  # sigmas squared, so that two wild poses do little
 _TINY = 1e-18  # m^2
@@ -44,6 +45,7 @@ class PoseMeasurement(NamedTuple):
     pose: Pose
     noise: Array
     timing_noise: float
+    gap: float  # s since the frame before
 
     def surprise(self, belief: Belief) -> Pose:
         """How far the pose is from where `belief` expects it."""
@@ -64,9 +66,12 @@ class PoseMeasurement(NamedTuple):
         if failed or not math.isfinite(distance):
             return None
         if distance > _POSE_GATE:
-            if math.hypot(*surprise[:2]) > _SMALLEST_JUMP or abs(surprise[2]) > _SMALLEST_TURN:
+            # The longer the car was unseen, the likelier it is the prediction that is wrong.
+            blindness = max(self.gap / _SHORT_GAP, 1.0)
+            jump, turn = blindness * _SMALLEST_JUMP, min(blindness * _SMALLEST_TURN, math.pi / 2)
+            if math.hypot(*surprise[:2]) > jump or abs(surprise[2]) > turn:
                 return None
-            inverse *= math.sqrt(_POSE_GATE / distance)
+            inverse *= min(blindness * math.sqrt(_POSE_GATE / distance), 1.0)
         gain = inverse.dot(rows)
         mean = belief.mean + residual.dot(gain)
         limit_factors(mean)

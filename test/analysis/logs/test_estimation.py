@@ -1,5 +1,7 @@
 """The filter on logs of real cars. They have no true velocity, so hindsight is the judge."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from open_loop import CHRONOS, rms
@@ -60,6 +62,25 @@ def test_on_the_dart_laps_it_beats_a_tuned_constant_velocity_filter(shared_data,
         best = rms((rivals - reference[:, None])[SETTLED]).min(axis=0)
         print(f"over {window} poses: ours {ours.round(4)}, constant velocity {best.round(4)}")
         assert np.all(ours < best)
+
+
+@pytest.mark.parametrize(
+    "fault", ["short holes", "long holes", "frame loss", "a third of the rate"]
+)
+def test_missing_frames_among_jittery_stamps_never_lose_the_real_car(shared_data, fault):
+    log = read_log(shared_data / "logs" / "dart_mpcc_laps_100hz.csv")
+    frames = np.arange(len(log.poses))
+    kept = {
+        "short holes": frames % 73 < 68,
+        "long holes": frames % 73 < 53,
+        "frame loss": np.random.default_rng(0).random(len(frames)) > 0.05,
+        "a third of the rate": frames % 3 == 0,
+    }[fault]
+    thinned = dataclasses.replace(log, poses=log.poses[kept])
+    estimates = estimate_log(thinned, load_car("dart"), EstimatorSettings(command_delay=0.1))
+    assert estimates.counters.rejected_poses == estimates.counters.resets == 0
+    at_poses = np.isin(estimates.time, thinned.poses[:, 0])
+    assert rms(estimates.motion[at_poses, 3] - offline(log.poses, 15)[kept, 0]) < 0.035
 
 
 def test_it_comes_through_the_hole_in_the_qualisys_log(shared_data):

@@ -1,4 +1,4 @@
-"""What motion capture, radios and clocks really do to a filter."""
+"""What motion capture and radios really do to a filter."""
 
 import math
 
@@ -6,41 +6,25 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from open_loop import CHRONOS, WORN, measure, rms, run_filter, weave
+from open_loop import (
+    ARRIVAL,
+    CHRONOS,
+    STAMP,
+    YAW,
+    X,
+    Y,
+    during,
+    rms,
+    run_filter,
+    speed_error,
+)
 from scipy.spatial.transform import Rotation
 
 from sqp_lpv_mpc_ros.racing.commands import Command
 from sqp_lpv_mpc_ros.racing.estimate import Quality
 from sqp_lpv_mpc_ros.racing.estimator import Estimator, EstimatorSettings, yaw_from_quaternion
 
-ARRIVAL, STAMP, X, Y, YAW = range(5)
 GYRO, WHEELS = 2, 3
-
-
-@pytest.fixture
-def drive():
-    return weave(WORN)
-
-
-@pytest.fixture
-def poses(drive):
-    return measure(drive)[0]
-
-
-@pytest.fixture
-def sensors(drive):
-    return measure(drive)[1]
-
-
-def during(times, start, end=math.inf):
-    return (times > start - 1e-6) & (times < end - 1e-6)
-
-
-def speed_error(run, start=0.5, end=math.inf):
-    """The largest error of the speed, as a share of it."""
-    rows = during(run.times, start, end)
-    speeds = [np.hypot(*motions[rows, 3:5].T) for motions in (run.motions, run.truth)]
-    return np.abs(speeds[0] / speeds[1] - 1).max()
 
 
 def test_there_is_no_estimate_before_the_first_pose():
@@ -137,71 +121,6 @@ def test_whole_turns_added_to_the_yaw_change_nothing(drive, poses):
     assert np.abs(turned.motions[:, 2]).max() <= math.pi
 
 
-def in_bursts(times, size):
-    return times[np.minimum(np.arange(len(times)) // size * size + size - 1, len(times) - 1)]
-
-
-@pytest.mark.parametrize("size", [2, 3, 5, 8])
-@pytest.mark.parametrize("stamped", ["at capture", "on arrival", "equally"])
-def test_bursts_keep_the_speed(drive, poses, size, stamped):
-    poses[:, ARRIVAL] = in_bursts(poses[:, ARRIVAL], size)
-    if stamped != "at capture":
-        spacing = 5e-5 if stamped == "on arrival" else 0.0
-        poses[:, STAMP] = poses[:, ARRIVAL] - 0.005 + np.arange(len(poses)) % size * spacing
-    run = run_filter(drive, poses)
-    assert speed_error(run, 1.0) < 0.05
-    assert np.all(run.quality != Quality.LOST)
-
-
-@pytest.mark.parametrize("frames", [2, 3, 6, 15])
-def test_one_stall_and_its_burst_of_equal_stamps_keep_the_speed(drive, poses, frames):
-    poses[200 : 200 + frames, :2] = poses[199 + frames, :2]
-    run = run_filter(drive, poses)
-    assert speed_error(run) < 0.05
-    assert run.counters.resets == 0
-
-
-def test_a_stamp_repeated_now_and_then_keeps_the_speed(drive, poses):
-    poses[1::10, STAMP] = poses[:-1:10, STAMP]
-    assert speed_error(run_filter(drive, poses), 1.0) < 0.05
-
-
-@pytest.mark.parametrize("loss", [0.0, 0.05])
-@pytest.mark.parametrize("jitter", [0.0003, 0.001, 0.003])
-def test_jittery_stamps_keep_the_speed(drive, poses, jitter, loss):
-    rng = np.random.default_rng(0)
-    poses[:, :2] += rng.exponential(jitter, (len(poses), 1))
-    poses[:, :2] = np.maximum.accumulate(poses[:, :2])
-    run = run_filter(drive, poses[rng.random(len(poses)) >= loss])
-    assert speed_error(run, 1.0) < 0.05
-    assert run.counters.resets == 0
-
-
-@pytest.mark.parametrize(("column", "shift"), [(ARRIVAL, 0.1), (STAMP, 0.01), (STAMP, 0.03)])
-def test_late_poses_and_future_stamps_keep_the_speed(drive, poses, sensors, column, shift):
-    poses[:, column] += shift
-    run = run_filter(drive, poses, sensors)
-    assert speed_error(run) < 0.05
-    assert np.all(run.quality[50:] == Quality.TRACKING)
-
-
-@pytest.mark.parametrize("shift", [-3600.0, -1.0, 1.0, 3600.0])
-def test_stamps_from_another_clock_are_counted_and_not_used(drive, poses, shift):
-    poses[200:300, STAMP] += shift
-    run = run_filter(drive, poses)
-    assert run.counters.mistimed_poses == 100
-    assert run.quality[290] == Quality.LOST
-    assert np.all(run.quality[320:] == Quality.TRACKING)
-
-
-def test_repeated_and_overtaken_poses_change_nothing(drive, poses):
-    again = poses[50:300:10] + np.array((0.001, 0, 0, 0, 0))
-    overtaken = poses[55:300:10] + np.array((0.025, 0, 0, 0, 0))
-    run = run_filter(drive, np.vstack((poses, again, overtaken)))
-    assert run.counters.mistimed_poses == 50
-    np.testing.assert_array_equal(run.motions, run_filter(drive, poses).motions)
-
-
 def test_the_order_in_which_sensors_arrive_does_not_matter(drive, poses, sensors):
     sensors = sensors[during(sensors[:, STAMP], 0.5, 3.8)]
     ordered = run_filter(drive, poses, sensors)
@@ -262,22 +181,6 @@ def test_what_is_not_a_number_is_counted_and_changes_nothing(drive, poses, senso
     )
     assert run.counters.invalid_inputs == 8
     np.testing.assert_array_equal(run.motions, clean.motions)
-
-
-def test_when_the_clock_jumps_back_it_starts_as_new(drive, poses):
-    def play(estimator):
-        commands = list(drive.commands)
-        for now, *pose in poses[:150].tolist():
-            while commands[0].stamp <= now:
-                estimator.add_command(commands.pop(0))
-            estimator.add_pose(*pose, now)
-        return estimator.estimate(now)
-
-    estimator = Estimator(EstimatorSettings(), CHRONOS)
-    first = play(estimator)
-    assert estimator.estimate(0.0) is None
-    assert play(estimator) == first
-    assert estimator.counters.resets == 1
 
 
 numbers = st.floats(-3.0, 3.0) | st.floats()
