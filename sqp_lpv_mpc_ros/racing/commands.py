@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 Setpoint = tuple[float, float]  # torque, steer
+Ramp = tuple[float, Setpoint, Setpoint]  # duration, first set-point, last set-point
 
 
 class Command(NamedTuple):
@@ -51,8 +52,8 @@ class CommandHistory:
                 return command
         return Command(-math.inf)
 
-    def ramps(self, start: float, end: float) -> Iterator[tuple[float, Setpoint, Setpoint]]:
-        """Split an interval into linear pieces: duration, first set-point, last set-point."""
+    def ramps(self, start: float, end: float) -> Iterator[Ramp]:
+        """Split an interval into linear pieces."""
         if end <= start:
             return
         cuts = [start, end]

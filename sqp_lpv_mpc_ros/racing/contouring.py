@@ -38,6 +38,7 @@ _ERRORS = 3  # outputs that the last stage has too
 _COST_FLOOR = 0.1  # the least cost of a stage, which keeps the weights positive definite
 _LAST_SLACK_SHARE = 0.2  # later stages are less certain, so their limits weigh less
 _NARROWEST_CORRIDOR = 0.02  # car widths to each side, where the margin leaves no room
+_EASING = 0.25  # of the top speed, by which a cautious limit may fall in a second
 _GUESS_SPEEDS = (0.15, 0.4)  # shares of the top speed, at the start and end of a first guess
 
 
@@ -165,6 +166,14 @@ class Contouring:
             data.lower[:, row] = np.minimum(low, value + reach)
             data.upper[:, row] = np.maximum(high, value - reach)
         self._widened = not inside
+
+    def hold_back(self, share: float) -> None:
+        """Allow this share of the top speed. A sudden drop would make the plan brake by sliding."""
+        speed = top = self._limits.vx_max
+        if share < 1.0:
+            planned = self.solver.states[:, State.VX].max() - _EASING * top * self._times[1]
+            speed = min(max(share * top, planned), top)
+        self.solver.data.upper[:, State.VX] = speed
 
     def shift(self) -> None:
         """Move the plan on by one stage, and back by a lap once it starts beyond the line."""

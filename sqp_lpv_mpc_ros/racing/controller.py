@@ -182,7 +182,9 @@ class Controller:
     def _locate(self, now: float, estimate: Estimate) -> str:
         planner, planned = self._planner, self.solver.states[0]
         near = planned[State.PROGRESS] if planner.has_plan else None
-        refusal = self._locator.locate(now, estimate, self._sent, self.settings.delay, near)
+        in_flight = self._sent.ramps(min(estimate.stamp, now) - self.settings.delay, now)
+        setpoint = self._sent.in_force(now).setpoint(now)
+        refusal = self._locator.locate(estimate, in_flight, setpoint, near, planner.drift)
         if planner.has_plan and not refusal:
             planner.has_plan = self._locator.is_near(planned, self.settings.period)
         return refusal

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError
 from ..learning import GaussianProcess, GpFile
 from ..learning.user_models import load_user_model
@@ -45,6 +46,7 @@ class Learner:
             return
         path = settings.gp.file if settings.gp.file and load_files else DEFAULT_GP
         stored = GpFile.load(path)
+        self._trained = len(stored.inputs) > 0
         try:
             self._use_gp(stored)
         except InputError as error:
@@ -56,9 +58,11 @@ class Learner:
         return self._gp.count if self._gp else 0
 
     @property
-    def samples(self) -> float:
-        """How many samples the model has seen. A user's model counts as fully trained."""
-        return self._gp.added if self._gp else np.inf
+    def experience(self) -> float:
+        """From 0, with no data, to 1. A model that came with data, or from the user, has 1."""
+        if self._gp is None or self._trained or self._gp.added >= self._settings.gp.caution:
+            return 1.0
+        return self._gp.added / self._settings.gp.caution
 
     def configure(self, settings: MpccSettings) -> None:
         """Take up the live settings."""
@@ -66,6 +70,7 @@ class Learner:
             self._gp.selection = settings.gp.selection
             if settings.gp.reset != self._settings.gp.reset:
                 self._gp.clear()
+                self._trained = False
         self._settings = settings
         self._set_caution(settings.gp)
 
@@ -87,12 +92,15 @@ class Learner:
 
     def snapshot(self) -> dict[str, Any] | None:
         """All of the GP, in JSON's types."""
-        return self._gp and {"file": self._stored().to_dict(), "added": self._gp.added}
+        if self._gp is None:
+            return None
+        return {"file": self._stored().to_dict(), "added": self._gp.added, "trained": self._trained}
 
     def restore(self, snapshot: dict[str, Any] | None) -> None:
         """Go back to what `snapshot` gave."""
         if snapshot and self._gp:
             self._use_gp(GpFile.from_dict(snapshot["file"])).added = int(snapshot["added"])
+            self._trained = bool(snapshot["trained"])
 
     def _stored(self) -> GpFile:
         if self._gp is None:
@@ -115,10 +123,12 @@ class Learner:
         self._use(gp, settings.period, stored.hyperparameters.noise_variances)
         return gp
 
-    def _use(self, model: Any, scale: float, noise: np.ndarray) -> None:
+    def _use(self, model: Any, scale: float, noise: Array) -> None:
         """`scale` turns the model's outputs into errors over one period."""
         self._scale, self._noise = scale, noise
         matrix = scale * np.eye(len(State))[:, VELOCITIES]
+        # A yaw rate that drifts during a stage has already turned the car by its end.
+        matrix[State.YAW] = matrix[State.YAW_RATE] * self._settings.period / 2
         self.residual = Residual(model, matrix)
         self._probe = residual_stages(model, len(OUTPUTS), self._point, self._point)
         self.chance_constraints = ChanceConstraints(

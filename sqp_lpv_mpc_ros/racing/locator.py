@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
 from ..arrays import Array
 from .car import Car
-from .commands import CommandHistory
+from .commands import Ramp, Setpoint
 from .estimate import Estimate, Quality
 from .track import Track
-from .vehicle import MOTION_SIZE, MotionModel, State, wrap_angle
+from .vehicle import MOTION_SIZE, VELOCITIES, MotionModel, State, wrap_angle
 
 _OLDEST, _FURTHEST_AHEAD = 0.25, 0.1  # s, of an estimate's stamp
 _FASTEST = 200.0  # m/s and rad/s
@@ -43,15 +44,24 @@ class Locator:
         self._track, self._model = track, MotionModel(car)
 
     def locate(
-        self, now: float, estimate: Estimate, sent: CommandHistory, delay: float, near: float | None
+        self,
+        estimate: Estimate,
+        in_flight: Iterable[Ramp],
+        setpoint: Setpoint,
+        near: float | None,
+        drift: Array | None,
     ) -> str:
         """Update `state` by replaying the commands in flight. Returns any reason not to drive.
 
-        `near` is the progress that the plan expects, which keeps the car on its own leg.
+        `near` is the progress that the plan expects, which keeps the car on its own leg. `drift`
+        is what the model is known to miss in the velocities' rates of change.
         """
-        motion = estimate.motion
-        for ramp in sent.ramps(min(estimate.stamp, now) - delay, now):
-            motion = self._model.advance(motion, *ramp)
+        motion, elapsed = estimate.motion, 0.0
+        for ramp in in_flight:
+            motion, elapsed = self._model.advance(motion, *ramp), elapsed + ramp[0]
+        if drift is not None:
+            motion[VELOCITIES] += drift * elapsed
+            motion[State.YAW] += drift[-1] * elapsed**2 / 2
         x, y, yaw = motion[: State.VX].tolist()
         place = self._track.project(x, y, near=near, yaw=yaw)
         if near is not None and not place.clearance >= 0:
@@ -65,7 +75,7 @@ class Locator:
             return "the car is facing backwards; turn it round"
         self.state[:MOTION_SIZE] = motion
         self.state[State.YAW] = place.heading + turned
-        self.state[State.TORQUE :] = *sent.in_force(now).setpoint(now), place.progress
+        self.state[State.TORQUE :] = *setpoint, place.progress
         return ""
 
     def is_near(self, planned: Array, period: float) -> bool:

@@ -116,6 +116,12 @@ class GpSettings(Settings):
     )
     learn: bool = setting(True, "Add data while driving; false freezes the model", live=True)
     reset: int = setting(0, "Any change forgets all data", within=(0, 2**31 - 1), live=True)
+    caution: int = setting(
+        200,
+        "Samples over which a new GP raises the top speed from half to full; 0 starts at full",
+        within=(0, 100_000),
+        live=True,
+    )
     probability: float = setting(
         0.95, "With which each border is to be respected", within=(0.5, 0.9999), live=True
     )

@@ -15,7 +15,7 @@ from .learner import Learner, Surprise
 from .mpcc_settings import MpccSettings
 from .residuals import Sample
 from .track import Track
-from .vehicle import State
+from .vehicle import VELOCITIES, State
 
 _FIRST_ITERATIONS = 8
 _ITERATE = ("points", "costates", "multipliers", "last_input")
@@ -42,6 +42,23 @@ class Planner:
         return self.solver.backoff[:, CORRIDOR_ROW]
 
     @property
+    def drift(self) -> Array | None:
+        """The rates at which the residual model expects the velocities to leave the nominal ones."""
+        linearisation = self.solver.linearisation
+        if not (self.has_plan and self._prepared and linearisation.residual):
+            return None
+        error = linearisation.residual_matrix[VELOCITIES] @ linearisation.residual.values[0]
+        return error / self._settings.period if np.isfinite(error).all() else None
+
+    @property
+    def _learning(self) -> bool:
+        return self._settings.algorithm.startswith("gp")
+
+    @property
+    def _speed_share(self) -> float:
+        return (1 + self.learner.experience) / 2 if self._learning else 1.0
+
+    @property
     def _guarding(self) -> bool:
         return self._settings.lpv.guard and isinstance(self.solver.method, Lpv)
 
@@ -57,6 +74,7 @@ class Planner:
         """Make a first plan from `state`. It is the nominal SQP's, whatever the algorithm."""
         solver, chosen = self.solver, self.solver.method
         self._contouring.guess(state)
+        self._contouring.hold_back(self._speed_share)
         self._contouring.admit(state[State.TORQUE], state[State.STEER])
         solver.method, solver.residual, solver.chance_constraints = Sqp(), None, None
         for _ in range(_FIRST_ITERATIONS):
@@ -76,9 +94,10 @@ class Planner:
 
     def prepare(self, torque: float, steer: float) -> None:
         """Build the next QP, which will start from this set-point."""
-        solver, learning = self.solver, self._settings.algorithm.startswith("gp")
+        solver, learning = self.solver, self._learning
         solver.residual = self.learner.residual if learning else None
         solver.chance_constraints = self.learner.chance_constraints if learning else None
+        self._contouring.hold_back(self._speed_share)
         self._contouring.admit(torque, steer)
         self._contouring.follow_plan()
         try:

@@ -11,7 +11,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..settings import unknown_name
 from .car import Car
-from .commands import Setpoint
+from .commands import Ramp
 from .vehicle import MOTION_SIZE, VELOCITIES, Input, MotionModel, State
 
 OUTPUTS = ("vx", "vy", "yaw_rate")
@@ -52,9 +52,7 @@ class Sampler:
         self._slowest = car.blend_speed
         self._largest = _CRASH * np.array(car.grip)
 
-    def sample(
-        self, before: Array, after: Array, ramps: Iterable[tuple[float, Setpoint, Setpoint]]
-    ) -> Sample | None:
+    def sample(self, before: Array, after: Array, ramps: Iterable[Ramp]) -> Sample | None:
         """The sample between two motions, or None if the car was nearly at rest or crashed."""
         ramps = list(ramps)
         if not ramps or not min(before[State.VX], after[State.VX]) >= self._slowest:
