@@ -65,8 +65,8 @@ def iterations(counts: Mapping[str, Array]) -> Figure:
 
 
 def driven_lines(track: Track, optimum: RaceLine, lines: Mapping[str, DrivenLine]) -> Figure:
-    """Figure 3. Consecutive pairs of lines share a column."""
-    figure = Figure(figsize=(10.0, 5.6), layout="constrained")
+    """Figure 3. Consecutive pairs of lines share a column, and † marks a run that did not finish."""
+    figure = Figure(figsize=(10.0, 4.8), layout="constrained")
     panels = figure.subplots(2, len(lines) // 2, sharex=True, sharey=True)
     for axes, (label, line) in zip(panels.T.flat, lines.items(), strict=True):
         draw_track(axes, track)
@@ -75,7 +75,7 @@ def driven_lines(track: Track, optimum: RaceLine, lines: Mapping[str, DrivenLine
         axes.plot(*later.T, color="#0072b2", linewidth=0.7, label="later laps")
         axes.plot(optimum.x, optimum.y, "k--", linewidth=0.7, label="optimal line")
         axes.plot(*line.contacts.T, "x", color="#c1121f", markersize=5, label="wall contact")
-        axes.set_title(label if line.finished else f"{label} (not finished)", fontsize="medium")
+        axes.set_title(label if line.finished else f"{label} †", fontsize="medium")
         axes.label_outer()
     return _with_legend(figure)
 

@@ -25,6 +25,7 @@ _PLANT = "chronos_worn"
 _PAPERS_METHOD = (
     *PAPERS_LPV,
     "mpcc.lpv.anchor=measured",
+    "mpcc.gp.caution=0",
     "mpcc.gp.points=50",
     "mpcc.gp.selection=random",
 )
