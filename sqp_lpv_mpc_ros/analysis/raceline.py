@@ -35,6 +35,7 @@ _MIN_GATES, _MAX_GATES = 100, 1500
 _RATE_PENALTY = 1e-3  # of the lap time with both rates at their limits; keeps them from chattering
 _MAX_ITERATIONS = 500
 _TYPICAL_ITERATIONS = 40
+_INTERRUPTED = ("User_Requested_Stop", "NonIpopt_Exception_Thrown")  # what Ctrl-C becomes
 # Each gate's unknowns. From yaw to steer they stand where they do in the model's state.
 _DURATION, _LATERAL, _YAW, _VX, _VY, _YAW_RATE, _TORQUE, _STEER = range(8)
 _UNKNOWNS = 8
@@ -201,6 +202,8 @@ def _optimise(
         lbg=np.concatenate([np.zeros(defects.numel()), np.full(rates.numel(), -np.inf)]),
         ubg=0.0,
     )
+    if solver.stats()["return_status"] in _INTERRUPTED:
+        raise KeyboardInterrupt
     if not solver.stats()["success"]:
         raise RunError(
             f"IPOPT found no lap ({solver.stats()['return_status']}); "

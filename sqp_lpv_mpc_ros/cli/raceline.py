@@ -10,6 +10,8 @@ import typer
 
 from ..analysis.raceline import raceline
 from ..config import load_config
+from ..errors import InputError
+from ..files.shipped import locate
 from ..files.tables import write_csv
 from .options import CarOption, ConfigOption, SetOption, TrackOption
 from .output import JsonFlag, emit, progress_bar
@@ -31,6 +33,8 @@ def run(
     """Compute the time-optimal flying lap under the controller's limits."""
     settings = load_config(track=track, car=car, file=config, overrides=overrides).mpcc
     course = settings.load_track()
+    if trace and trace.exists() and trace.samefile(locate("track", settings.track)):
+        raise InputError(f"{trace}: is the track; choose another name for the trace")
     if plot:
         from ..analysis import plotting
 

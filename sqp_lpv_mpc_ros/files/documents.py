@@ -9,7 +9,7 @@ from __future__ import annotations
 import contextlib
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +33,8 @@ _WORDS = {
     "-.inf": float("-inf"),
     ".nan": float("nan"),
 }
-_INDENT = re.compile(r"^[ \t\xa0]+", re.MULTILINE)
+_SPACING = re.compile(r"^[ \t\xa0]+|(?<=[:,-])\xa0+", re.MULTILINE)
+_JSON_COMMENT = re.compile(r"^[ \t]*//.*", re.MULTILINE)
 
 
 def read_yaml(path: str | Path, max_bytes: int = MEGABYTE) -> Any:
@@ -43,22 +44,31 @@ def read_yaml(path: str | Path, max_bytes: int = MEGABYTE) -> Any:
 
 def parse_yaml(text: str, source: str) -> Any:
     """The content of YAML or JSON `text`. Errors name `source` and the line."""
+    text = _JSON_COMMENT.sub("", text)
     if text.lstrip().startswith("{"):
         # If this fails it may be YAML's flow style; if not, the YAML parser names the place.
         with contextlib.suppress(ValueError, RecursionError):
             content = json.loads(text, object_pairs_hook=_without_repeats)
             if _is_shallow(content):
                 return content
+    hint = "; do not mix tabs and spaces" if "\n\t" in text and "\n " in text else ""
     if "\t" in text or "\xa0" in text:
-        text = _INDENT.sub(lambda indent: " " * len(indent[0].expandtabs(4)), text)
+        text = _SPACING.sub(lambda space: " " * len(space[0].expandtabs(4)), text)
     try:
         return _Builder(yaml.parse(text, _PARSER), source).document()
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{source}{line}: not valid YAML or JSON: {error.problem}") from None
+        raise InputError(f"{source}{line}: not valid YAML or JSON: {error.problem}{hint}") from None
     except (yaml.YAMLError, UnicodeError) as error:
         reason = str(error).splitlines()[0]
         raise InputError(f"{source}: not valid YAML or JSON: {reason}") from None
+
+
+def check_version(document: Mapping[str, Any], version: int) -> None:
+    """Refuse a document that states another version of its format."""
+    stated = document.get("version", version)
+    if stated not in (version, str(version)):
+        raise InputError(f"has version {stated!r:.20}; only version {version} can be read")
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

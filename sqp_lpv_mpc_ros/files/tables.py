@@ -25,6 +25,7 @@ _HEAD_LINES = 300
 _MAX_LINE = 100_000
 _PROGRESS_LINES = 20_000
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-"))
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]{3,8}[!?]|#{3,})\"?[,;\t]")
 _TRUTH = {"true": 1.0, "false": 0.0}
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"})
 _GROUPED = {
@@ -66,7 +67,8 @@ def _numeric_share(cells: Sequence[str]) -> float:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip('" \t').startswith(("#", "//", "%")) and not line.startswith("#N/A")
+    text = line.lstrip('" \t')
+    return text.startswith(("#", "//", "%")) and not _SPREADSHEET_ERROR.match(text)
 
 
 class Table:

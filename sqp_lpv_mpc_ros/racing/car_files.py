@@ -12,7 +12,7 @@ import yaml
 
 from ..errors import InputError
 from ..files.atomic import write_atomically
-from ..files.documents import read_yaml
+from ..files.documents import check_version, read_yaml
 from ..files.shipped import locate, shipped_files
 from ..settings import flatten, unknown_name
 from .car import Car
@@ -114,8 +114,7 @@ def _parameters(entries: Mapping[str, Any]) -> dict[str, object]:
 
 
 def _interpret(sections: Mapping[str, Any]) -> tuple[Car, dict[str, object]]:
-    if sections.get("version", _FORMAT_VERSION) != _FORMAT_VERSION:
-        raise InputError(f"has version {sections['version']!r:.20}; only version 1 can be read")
+    check_version(sections, _FORMAT_VERSION)
     parameters = _parameters(_mapping(sections["model_params"], "model_params"))
     tuning = flatten(_mapping(sections.get("settings") or {}, "settings"))
     if "base" in sections:

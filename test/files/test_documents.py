@@ -35,6 +35,11 @@ def test_tabs_indent_and_merges_apply():
     assert parse_yaml(text, "file")["worn"] == {"m": 3, "I": 2}
 
 
+@pytest.mark.parametrize("text", ['// saved by hand\n{"a": [1, 2]}', "a:\xa0[1,\xa02]"])
+def test_comments_in_json_and_spaces_from_a_web_page_are_harmless(text):
+    assert parse_yaml(text, "file") == {"a": [1, 2]}
+
+
 def test_a_python_tag_builds_no_object():
     assert parse_yaml("a: !!python/object/apply:os.getcwd []", "file") == {"a": []}
 
@@ -51,6 +56,7 @@ def doubling_aliases(levels):
         ('{"a": 1,\n"a": 2}', "line 2: the key 'a' is given twice"),
         ("a: 1\nb: [1, 2\nc: 3", "line 3: not valid YAML"),
         ("a: 1\n---\nb: 2", "line 3: a second document"),
+        ("a:\n\tb: 1\n  c: 2", "line 3: .*do not mix tabs and spaces"),
         ("a: &a [*a]", "refers to nothing"),
         ("[" * 100_000, "nest"),
         ('{"a":' * 50 + "1" + "}" * 50, "nested more than 40 deep"),

@@ -48,6 +48,7 @@ def test_blank_cells_are_nan_and_lines_keep_their_numbers(tmp_path):
         ("\n\n", "is empty"),
         ("x,y\n", "has no rows of numbers"),
         ("x,y\n1,2\n3,abc\n5,6\n", "line 3, column 'y': 'abc' is not a number"),
+        ("x,y\n1,2\n#DIV/0!,4\n5,6\n", "line 3, column 'x': '#DIV/0!' is not a number"),
         ("x,y\n1,2\n3,1_0\n5,6\n", "line 3, column 'y': '1_0' is not a number"),
         ("x;y\n1,5;2,5\n3.5;4,5\n", "line 3, column 'x'.* decimal mark ','"),
         ("x,y\n1.5,2.5\n1,5,2.5\n3.5,4.5\n", "line 3: has more cells"),

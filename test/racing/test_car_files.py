@@ -55,7 +55,9 @@ def test_parameters_are_found_at_any_usual_depth_and_in_any_case(tmp_path, place
 
 
 def test_a_base_gives_what_the_file_leaves_out(tmp_path):
-    path = car_file(tmp_path, "base: dart\nm: 1.7\nsettings:\n  mpcc:\n    horizon: 33\n")
+    path = car_file(
+        tmp_path, "version: '1'\nbase: dart\nm: 1.7\nsettings:\n  mpcc:\n    horizon: 33\n"
+    )
     assert load_car(path) == dataclasses.replace(load_car("dart"), m=1.7)
     assert car_tuning(path) == {**car_tuning("dart"), "mpcc.horizon": 33}
 

@@ -137,10 +137,11 @@ def _tick(status: Any) -> dict[str, Any]:
     pose = _all_finite((car.x, car.y, car.yaw, math.hypot(car.vx, car.vy)))
     errors = zip(status.residual, status.residual_mean, status.residual_std, strict=True)
     inside = sum(bool(abs(value - mean) <= 2 * std) for value, mean, std in errors)
+    judged = status.has_residual and status.algorithm.startswith("gp_")
     return {
         "pose": pose if seen and None not in pose else None,
         "ms": _finite(1e3 * (status.feedback_time + status.preparation_time)),
-        "in_band": inside / len(status.residual) if status.has_residual else None,
+        "in_band": inside / len(status.residual) if judged else None,
     }
 
 

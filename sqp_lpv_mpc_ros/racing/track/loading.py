@@ -21,7 +21,7 @@ _MAX_BYTES = 20 * MEGABYTE
 _MAX_FACTOR = 1e4
 # JSON, or a YAML key that opens a block or a list. A title such as "Track: lab" does neither.
 _KEY = r"""^[ \t]{0,40}["']?\w{1,40}["']? ?:[ \t]*"""
-_FLOW = re.compile(rf"\A\s*\{{|{_KEY}[\[{{]", re.MULTILINE)
+_FLOW = re.compile(rf"^[ \t]{{0,40}}\{{|{_KEY}[\[{{]", re.MULTILINE)
 _BLOCK = re.compile(rf"{_KEY}(#|$)", re.MULTILINE)
 _ROW_OF_NUMBERS = re.compile(r"""(?:^[ \t"]{0,40}[-+]?\.?\d[^\n:]{0,300}\n){2}""", re.MULTILINE)
 

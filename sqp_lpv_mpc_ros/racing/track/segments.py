@@ -10,6 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...files.documents import check_version
 from ...settings import Declaration, unknown_name
 from .formats import lower_keys
 from .geometry import Track, check_proportions, table_progress
@@ -71,8 +72,7 @@ def track_from_segments(
     name: str, document: Mapping[str, Any], width: float | None, scale: float
 ) -> Track:
     """Lay the segments end to end. A small closing error is spread over the lap."""
-    if document.get("version", _FORMAT_VERSION) != _FORMAT_VERSION:
-        raise InputError(f"has version {document['version']!r:.20}; only version 1 can be read")
+    check_version(document, _FORMAT_VERSION)
     _check_keys(document, ("version", "width", "start", "segments"))
     if not width and "width" not in document:
         raise InputError(NO_WIDTH)

@@ -61,7 +61,7 @@ function showAll() {
   setText("freshness", stale ? "stale" : "live", stale ? "pill warn" : "pill good");
   if (state) {
     showControls(state);
-    showPanels(state, ticks, silence);
+    showPanels(setup, state, ticks, silence);
   }
 }
 

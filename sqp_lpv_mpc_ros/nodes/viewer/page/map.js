@@ -17,6 +17,12 @@ function speedColour(share) {
   return `rgb(${low.map((value, i) => Math.round(value + (high[i] - value) * (position % 1)))})`;
 }
 
+// From a round speed below the slowest of late, so that a lap uses all of the colours.
+function speedRange(ticks, top) {
+  const slowest = Math.min(0.7 * top, ...ticks.map((tick) => tick.pose?.[3] ?? Infinity));
+  return [Math.floor(2 * slowest) / 2, top];
+}
+
 function extent(points, axis) {
   const values = points.map((point) => point[axis]);
   const [low, high] = [Math.min(...values), Math.max(...values)];
@@ -63,12 +69,12 @@ function drawTrack(pen, view, { left, right }) {
   pen.lineCap = "round";
 }
 
-function drawTrail(pen, view, poses, topSpeed, thickness) {
+function drawTrail(pen, view, poses, [low, top], thickness) {
   poses.forEach((pose, i) => {
     const before = poses[i - 1];
     if (!pose || !before) return;
     const taper = 0.25 + (0.75 * i) / poses.length;
-    line(pen, view, [before, pose], speedColour(pose[3] / topSpeed), taper * thickness);
+    line(pen, view, [before, pose], speedColour((pose[3] - low) / (top - low)), taper * thickness);
   });
 }
 
@@ -82,14 +88,14 @@ function drawPlan(pen, view, stages) {
   line(pen, view, stages, "#e8ecf3", 1.5);
 }
 
-function drawCar(pen, view, pose, size) {
+function drawCar(pen, view, pose, size, colour) {
   pen.save();
   pen.translate(...view.toPixels(pose));
   pen.rotate(-pose[2]);
   pen.scale(size, size);
   pen.fillStyle = "#0b0d12";
   for (const x of [-0.62, 0.22]) pen.fillRect(x, -0.5, 0.36, 1);
-  pen.fillStyle = "#ff5d5d";
+  pen.fillStyle = colour;
   pen.fill(new Path2D("M-.8-.4H.35Q.85-.36.85 0Q.85.36.35.4H-.8Z"));
   pen.fillStyle = "#1b2230";
   pen.fill(new Path2D("M-.35-.24H.15Q.38 0 .15.24H-.35Z"));
@@ -100,14 +106,15 @@ export function drawMap(setup, { settings, prediction }, ticks) {
   const { pen, width, height } = blankCanvas("track");
   if (!setup.track) return;
   const poses = ticks.slice(-TRAIL_TICKS).map((tick) => tick.pose);
-  const pose = poses.at(-1);
+  const [pose, lost] = [poses.findLast(Boolean), !poses.at(-1)];
   const view = camera(setup, byId("follow").control.checked && pose, width, height);
   const carPixels = Math.max(setup.car_width * view.scale, LEAST_CAR_PIXELS);
-  const topSpeed = settings["limits.vx_max"] ?? 1;
+  const speeds = speedRange(ticks, settings["limits.vx_max"] ?? 1);
   drawTrack(pen, view, setup.track);
-  drawTrail(pen, view, poses, topSpeed, Math.min(Math.max(0.4 * carPixels, 3), 8));
+  drawTrail(pen, view, poses, speeds, Math.min(Math.max(0.4 * carPixels, 3), 8));
   if (prediction?.age < PLAN_STALE_S) drawPlan(pen, view, prediction.stages);
-  if (pose) drawCar(pen, view, pose, carPixels);
-  setText("speed-value", pose ? pose[3].toFixed(2) : "–");
-  setText("top-speed", String(topSpeed));
+  if (pose) drawCar(pen, view, pose, carPixels, lost ? "#6b7891" : "#ff5d5d");
+  setText("speed-value", lost ? "–" : pose[3].toFixed(2));
+  setText("low-speed", String(speeds[0]));
+  setText("top-speed", String(speeds[1]));
 }

@@ -23,12 +23,14 @@ function showSafety(safety, silence) {
   setText("safety-reason", state === "driving" ? "" : [reason, hindrance].filter(Boolean).join("; "));
 }
 
-function showLaps({ rows, wall_contacts }) {
+function showLaps({ rows, wall_contacts }, algorithms) {
+  const driven = new Map(rows.map((row) => [row[0], row]));
+  const names = [...new Set([...algorithms, ...driven.keys()])];
   const row = ([algorithm, count, ...times]) => {
-    const cells = [titleOf(algorithm), count, ...times.map((time) => time?.toFixed(3))];
+    const cells = [titleOf(algorithm), count, ...times.map((time) => time?.toFixed(3) ?? "–")];
     return element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
   };
-  setChildren("laps", rows.map(row));
+  setChildren("laps", names.map((name) => row(driven.get(name) ?? [name, 0, null, null])));
   setText("contacts", counted(wall_contacts, "wall contact"), wall_contacts ? "bad" : "");
 }
 
@@ -37,7 +39,7 @@ function showTiming({ deadline_ms, missed_deadlines, qp }, ticks) {
   const { pen, width, height } = blankCanvas("timing");
   const [step, deadline] = [width / CHART_TICKS, 0.8 * height];
   times.forEach((ms, i) => {
-    const bar = Math.max((deadline * ms) / deadline_ms, 1);
+    const bar = Math.max(deadline * Math.min(ms / deadline_ms, 1), 1);
     pen.fillStyle = ms > deadline_ms ? "#ff7b72" : "#62b0ff";
     pen.fillRect(width - (times.length - i) * step, height - bar, step + 0.5, bar);
   });
@@ -83,10 +85,10 @@ function showLinks({ nodes, status, battery }, silence) {
 }
 
 // `silence` is the time in seconds since `state` was asked for.
-export function showPanels(state, ticks, silence) {
+export function showPanels({ algorithms }, state, ticks, silence) {
   showSafety(state.safety, silence);
   showLinks(state, silence);
-  if (state.laps) showLaps(state.laps);
+  if (state.laps) showLaps(state.laps, algorithms);
   if (state.status) {
     showTiming(state.status, ticks);
     showGp(state, ticks);
