@@ -55,9 +55,9 @@ def main() -> None:
             jobs = [(algorithm, seed, options.laps, options.overrides) for seed in seeds]
             finished, clean, spotless, lap, clearance, error = np.array(pool.starmap(drive, jobs)).T
             print(
-                f"| `{algorithm}` | {finished.sum():.0f} | {clean.sum():.0f} | {spotless.sum():.0f} "
-                f"| {np.nanmean(lap):.2f} | {1e3 * np.nanmin(clearance):.0f} "
-                f"| {np.nanmean(error):.3f} |",
+                f"| `{algorithm}` | {finished.sum():.0f} | {clean.sum():.0f} "
+                f"| {spotless.sum():.0f} | {np.nanmean(lap):.2f} "
+                f"| {1e3 * np.nanmin(clearance):.0f} | {np.nanmean(error):.3f} |",
                 flush=True,
             )
 

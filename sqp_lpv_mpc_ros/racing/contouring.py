@@ -46,12 +46,12 @@ _GUESS_SPEEDS = (0.15, 0.4)  # shares of the top speed, at the start and end of 
 def contouring_problem(period: float, horizon: int, substeps: int) -> Problem:
     """The problem's structure. `Contouring` fills in all its numbers.
 
-    Each stage has its own fixed piece of centre line: x, y, the tangent and the progress there.
+    Each stage has its own fixed piece of centre line: x, y, tangent, progress and heading.
     That makes the contouring and lag errors affine, and their embedding exact.
     """
     state, rates = ca.SX.sym("x", STATES), ca.SX.sym("u", INPUTS)
-    car, reference = ca.SX.sym("car", len(MODEL_PARAMETERS)), ca.SX.sym("reference", 5)
-    x, y, cos, sin, progress = ca.vertsplit(reference)
+    car, reference = ca.SX.sym("car", len(MODEL_PARAMETERS)), ca.SX.sym("reference", 6)
+    x, y, cos, sin, progress, heading = ca.vertsplit(reference)
     dx, dy = state[int(State.X)] - x, state[int(State.Y)] - y
     lateral = cos * dy - sin * dx
     lag = state[int(State.PROGRESS)] - progress - (cos * dx + sin * dy)
@@ -63,7 +63,7 @@ def contouring_problem(period: float, horizon: int, substeps: int) -> Problem:
         dynamics=RungeKutta4(state_derivative(state, rates, car), period, substeps),
         horizon=horizon,
         cost=Cost(ca.vertcat(errors, rates, 1), 0.0),
-        terminal_cost=Cost(errors, 0.0),
+        terminal_cost=Cost(ca.vertcat(errors, state[int(State.YAW)] - heading), 0.0),
         constraints=corridor,
         terminal_constraints=corridor,
         parameters=car,
@@ -120,6 +120,7 @@ class Contouring:
         self.solver.method = method(settings)
         data.weights[:] = weight_matrix(weights)
         data.weights[-1, _ERRORS:, _ERRORS:] = 0.0
+        data.weights[-1, _ERRORS, _ERRORS] = weights.final_heading
         data.damping[:STATES] = weights.damping
         data.upper[:, State.VX : CORRIDOR_ROW] = (
             *(limits.vx_max, limits.vy, limits.yaw_rate, limits.torque_max, limits.steer, np.inf),
@@ -139,7 +140,8 @@ class Contouring:
         data, progress = self.solver.data, self.solver.states[:, State.PROGRESS]
         centre = self._track.sample(progress)
         reference = data.stage_parameters.T
-        reference[0], reference[1], reference[4] = centre.x, centre.y, progress
+        reference[0], reference[1] = centre.x, centre.y
+        reference[4], reference[5] = progress, centre.heading
         np.cos(centre.heading, out=reference[2])
         np.sin(centre.heading, out=reference[3])
         gap = self._car.width / 2 + self._limits.track_margin

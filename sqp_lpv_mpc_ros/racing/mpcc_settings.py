@@ -27,6 +27,9 @@ class Weights(Settings):
     contouring: float = _weight(10.0, "On the squared distance from the centre line")
     lag: float = _weight(200.0, "On the squared gap between the car and its progress", 1e-3)
     slide: float = _weight(3.0, "On the squared sideways speed: keeps spins out of the plan")
+    final_heading: float = _weight(
+        10.0, "On the last stage's squared angle to the track: keeps dead ends out of the plan"
+    )
     torque_rate: float = _weight(0.1, "On the squared torque rate", 1e-6)
     steer_rate: float = _weight(0.3, "On the squared steering rate", 1e-6)
     progress_rate: float = _weight(0.2, "On the squared progress rate", 1e-6)

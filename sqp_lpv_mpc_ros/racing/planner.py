@@ -43,7 +43,7 @@ class Planner:
 
     @property
     def drift(self) -> Array | None:
-        """The rates at which the residual model expects the velocities to leave the nominal ones."""
+        """What the residual model adds to the velocities' rates of change, at the first stage."""
         linearisation = self.solver.linearisation
         if not (self.has_plan and self._prepared and linearisation.residual):
             return None

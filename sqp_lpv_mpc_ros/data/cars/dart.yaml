@@ -25,3 +25,18 @@ model_params:
   blend_speed: 1.0
   width: 0.2
   wheel_radius: 0.033
+settings:  # for tracks about 2 m wide
+  mpcc:
+    limits:
+      torque_max: 0.8  # the throttle and the steering that are sent stay within 1
+      steer: 0.34
+      torque_rate: 3
+      steer_rate: 3
+      vx_max: 4.5
+      track_margin: 0.1
+    weights:
+      contouring: 0.5
+      lag: 50
+      progress: 3
+  simulator:
+    steering_limit: 1

@@ -19,3 +19,16 @@ model_params:
   gamma: 1.0
   width: 0.03
   wheel_radius: 0.008  # not published: an estimate from the scale
+settings:
+  mpcc:
+    limits:  # from the same source, but for the margin
+      torque_min: -0.1
+      steer: 0.35
+      torque_rate: 15
+      steer_rate: 15
+      vx_max: 3.5
+      vy: 3
+      yaw_rate: 8
+      track_margin: 0.02
+  simulator:
+    steering_limit: 0.35
