@@ -26,7 +26,9 @@ def racing_ocp(solver: Solver, tolerance: float) -> Any:
     A stage's parameters are its piece of track, then the planned state, to which damping pulls.
     """
     problem, data = solver.problem, solver.data
-    assert isinstance(problem.dynamics, RungeKutta4) and problem.constraints
+    assert (
+        isinstance(problem.dynamics, RungeKutta4) and problem.constraints and problem.terminal_cost
+    )
     assert problem.parameters is not None and problem.stage_parameters is not None
     period, states = problem.dynamics.step, problem.sizes.states
     ocp = import_acados().AcadosOcp()
@@ -41,10 +43,15 @@ def racing_ocp(solver: Solver, tolerance: float) -> Any:
     # acados halves its costs, and multiplies all but the last by the period.
     damped = np.flatnonzero(data.damping[:states]).tolist() or [0]
     change, damping = (model.x - planned)[damped], np.diag(data.damping[damped])
-    cost.cost_type = cost.cost_type_e = "NONLINEAR_LS"
-    model.cost_y_expr, model.cost_y_expr_e = ca.vertcat(problem.cost.outputs, change), change
-    cost.W, cost.W_e = 2 * block_diag(data.weights[_STAGE], damping) / period, 2 * damping
-    cost.yref, cost.yref_e = np.zeros(len(cost.W)), np.zeros(len(damped))
+    for suffix, part, weights, scale in (
+        ("", problem.cost, data.weights[_STAGE], 1 / period),
+        ("_e", problem.terminal_cost, data.weights[-1], 1.0),
+    ):
+        size = part.outputs.numel()
+        setattr(cost, f"cost_type{suffix}", "NONLINEAR_LS")
+        setattr(model, f"cost_y_expr{suffix}", ca.vertcat(part.outputs, change))
+        setattr(cost, f"W{suffix}", 2 * scale * block_diag(weights[:size, :size], damping))
+        setattr(cost, f"yref{suffix}", np.zeros(size + len(damped)))
 
     lower, upper, soft = data.lower[_STAGE], data.upper[_STAGE], soft_rows(solver)
     bounded = np.flatnonzero(np.isfinite(upper[:states]))

@@ -25,11 +25,10 @@ from ...mpc.backends.acados_install import (
     ocp_solver,
     set_stages,
 )
-from ...racing.commands import Command, CommandHistory
+from ...racing.commands import Command
 from ...racing.contouring import CORRIDOR_ROW, Contouring
 from ...racing.estimate import Estimate
-from ...racing.locator import Locator
-from ...racing.vehicle import Input, State
+from ...racing.vehicle import Input, State, wrap_angle
 from .peer_ocp import fingerprint, racing_ocp, soft_rows
 
 _PREPARATION, _FEEDBACK = 1, 2
@@ -41,8 +40,8 @@ class NativeAcados:
 
     def __init__(self, config: Config, *, tuned: bool = False) -> None:
         settings = config.mpcc.updated({"backend": "hpipm"})
-        track, car = settings.load_track(), settings.load_car()
-        self._contouring, self._locator = Contouring(settings, track, car), Locator(track, car)
+        self._track = settings.load_track()
+        self._contouring = Contouring(settings, self._track, settings.load_car())
         self._plan, self._period = self._contouring.solver, settings.period
         self._contouring.follow_plan()
         ocp = racing_ocp(self._plan, settings.qp_tolerance)
@@ -53,15 +52,19 @@ class NativeAcados:
         self._solver = build_cached(identity, lambda *place: self._make_solver(ocp, *place))
         self._set_slack_weights()
         self._corridor = np.full((settings.horizon + 1, 2), np.nan)
-        self._sent = CommandHistory()
+        self._command = Command(0.0)
         self._has_plan = self._driving = self._failed = False
-        self._solving = 0.0
+        self._tuned, self._solving = tuned, 0.0
 
     def feedback(self, estimate: Estimate, may_drive: bool) -> Command:
-        now, state, self._driving = estimate.stamp, self._locator.state, may_drive
+        now, self._driving = estimate.stamp, may_drive
         near = self._plan.states[0, State.PROGRESS] if self._has_plan else None
-        if refusal := self._locator.locate(now, estimate, self._sent, 0.0, near):
-            return Command(now, refusal=refusal)
+        place = self._track.project(estimate.x, estimate.y, near=near, yaw=estimate.yaw)
+        if not place.clearance > -self._track.max_width / 2:
+            return Command(now, refusal="the car is off the track")
+        setpoint = self._command.setpoint(now)
+        state = np.array((*estimate.motion, *setpoint, place.progress))
+        state[State.YAW] = place.heading + wrap_angle(estimate.yaw - place.heading)
         if not self._has_plan:
             self._contouring.guess(state)
             self._prepare_qp()
@@ -71,10 +74,10 @@ class NativeAcados:
         with c_output_diverted():
             self._failed = self._solve(_FEEDBACK) != 0
         rates = self._solver.get(0, "u")[: Input.PROGRESS_RATE].tolist()
-        setpoint = state[State.TORQUE : State.PROGRESS].tolist()
-        ramp = Command._make((now, *setpoint, *rates, self._period, ""))
-        self._sent.add(ramp if may_drive and not self._failed else Command(now))
-        return self._sent.in_force(now)
+        self._command = Command(now)
+        if may_drive and not self._failed:
+            self._command = Command._make((now, *setpoint, *rates, self._period, ""))
+        return self._command
 
     def prepare(self) -> tuple[bool, float | None]:
         for field, values in (("x", self._plan.states), ("u", self._plan.inputs)):
@@ -101,6 +104,8 @@ class NativeAcados:
     def _prepare_qp(self) -> None:
         plan, data = self._plan, self._plan.data
         self._contouring.follow_plan()
+        if self._tuned:  # condensed QPs stall on the slacks and multipliers of earlier ticks
+            self._solver.reset()
         set_stages(self._solver, "x", plan.states)
         set_stages(self._solver, "u", plan.inputs)
         self._set_parameters(np.hstack([data.stage_parameters, plan.states]))
