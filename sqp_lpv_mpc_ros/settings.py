@@ -196,7 +196,10 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
     """A message for a misspelt name, with the nearest right one."""
     names = list(known)
     wanted = name.lower()[:100]
-    nearest = [other for other in names if other.lower().endswith(f".{wanted}")]
+    # The right last name in the wrong group, or with its group left out.
+    last = wanted.rpartition(".")[2]
+    alike = [other for other in names if other.lower().endswith(f".{last}")]
+    nearest = difflib.get_close_matches(wanted, alike, n=1, cutoff=0.0)
     by_lower = {other.lower(): other for other in names}
     similar = difflib.get_close_matches(wanted, by_lower, n=1, cutoff=0.0)
     nearest = nearest or [by_lower[other] for other in similar]

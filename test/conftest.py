@@ -27,6 +27,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 HAS_ROS_WHEELS = (platform.system(), platform.machine()) == ("Linux", "x86_64")
+HAS_ROS = all(map(importlib.util.find_spec, ("rclpy", "sqp_lpv_mpc_ros.msg")))
+collect_ignore = [] if HAS_ROS or HAS_ROS_WHEELS else ["nodes"]
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    """Where ROS has wheels, a ROS test may be skipped only for want of the public data."""
+    report = yield
+    fixtures = getattr(item, "fixturenames", ())
+    needs_ros = "ros" in fixtures or "nodes" in item.path.parent.parts[-2:]
+    if report.skipped and HAS_ROS_WHEELS and needs_ros and "shared_data" not in fixtures:
+        report.outcome, report.longrepr = "failed", f"a ROS test was skipped: {report.longrepr}"
+    return report
 
 
 @pytest.fixture(scope="session")
@@ -55,11 +68,8 @@ def cli(capsys):
 @pytest.fixture(scope="session")
 def ros():
     """Skip a test where there is no ROS. On Linux x86-64 the wheels exist, so it fails instead."""
-    for module in ("rclpy", "sqp_lpv_mpc_ros.msg"):
-        if importlib.util.find_spec(module) is None:
-            if HAS_ROS_WHEELS:
-                pytest.fail(f"{module} is missing; run `make setup`")
-            pytest.skip(f"{module} is not installed")
+    if not HAS_ROS:
+        pytest.skip("rclpy or this package's messages are missing; run `make setup`")
 
 
 @pytest.fixture(scope="session")

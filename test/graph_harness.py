@@ -11,6 +11,12 @@ from sqp_lpv_mpc_ros.nodes.supervisor import Supervisor
 PATIENCE = 90.0  # s; the first start compiles the controller, maybe on busy cores
 # A busy machine pauses processes for longer than a lab would tolerate.
 PATIENT_WATCHDOG = ("car_interface.timeout=1", "car_interface.radio_timeout=1")
+# For tests that drive laps. A car at its limit, or beside a wall, does not forgive a late tick.
+FORGIVING = (
+    *PATIENT_WATCHDOG,
+    *("estimator.lost_after=1", "simulator.mocap_rate=50", "car_interface.send_rate=50"),
+    *("mpcc.limits.vx_max=1.6", "mpcc.limits.track_margin=0.08"),
+)
 
 
 class Graph(Remote):

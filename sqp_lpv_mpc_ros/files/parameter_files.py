@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from ..errors import InputError
 from ..namespaces import parse_namespace
-from ..settings import flatten
 from .documents import read_yaml
 
 EVERY_NODE = "**"
@@ -48,7 +47,7 @@ def _sections(document: Mapping[Any, Any]) -> Iterator[_Section]:
         if isinstance(value, Mapping):
             yield from _node_sections(str(key), value)
         elif value is not None:
-            yield _Section("", EVERY_NODE, {str(key): value})
+            yield _Section("", EVERY_NODE, {key.lower(): value})
 
 
 def _node_sections(name: str, content: Mapping[Any, Any]) -> Iterator[_Section]:
@@ -57,6 +56,8 @@ def _node_sections(name: str, content: Mapping[Any, Any]) -> Iterator[_Section]:
         if not isinstance(values, Mapping):
             raise InputError(f"{name}: {_ROS_KEY} must hold names and values")
         yield _section(name, values)
+    elif "ros_parameters" in content:
+        raise InputError(f"{name}: {_ROS_KEY} is spelt with two underscores")
     elif not _holds_ros_sections(content):
         yield _section(name, content)
         return
@@ -76,7 +77,20 @@ def _holds_ros_sections(content: Mapping[Any, Any]) -> bool:
 def _section(name: str, values: Mapping[str, object]) -> _Section:
     *spaces, node = [part for part in name.split("/") if part] or [name]
     namespace = "".join(f"/{part}" for part in spaces if part not in ("*", "**"))
-    return _Section(namespace, EVERY_NODE if node == "*" else node, flatten(values))
+    flat: dict[str, object] = {}
+    for key, value in _leaves(values):
+        if key in flat:
+            raise InputError(f"{node}.{key} is given twice")
+        flat[key] = value
+    return _Section(namespace, EVERY_NODE if node == "*" else node.lower(), flat)
+
+
+def _leaves(values: Mapping[str, object], prefix: str = "") -> Iterator[tuple[str, object]]:
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from _leaves(value, f"{prefix}{key.lower()}.")
+        else:
+            yield prefix + key.lower(), value
 
 
 def _for_namespace(sections: list[_Section], namespace: str) -> list[_Section]:

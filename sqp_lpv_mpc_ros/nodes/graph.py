@@ -82,6 +82,8 @@ def plan_race(
     """
     available = (*(LAB_NODES if hardware else SIMULATION_NODES), "viewer")
     names = [name for name in _choose(nodes, available) if viewer or name != "viewer"]
+    if not names:
+        raise InputError("no node is left to start")
     overrides = [*(overrides or ()), *([f"recorder.path={record}"] if record else [])]
     if hardware:
         if sources.get("plant"):

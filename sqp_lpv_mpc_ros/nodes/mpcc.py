@@ -1,4 +1,4 @@
-"""The `mpcc` node. A tick solves the prepared QP, publishes, and only then prepares the next."""
+"""The `mpcc` node: the controller, which turns the state into torque and steering rates."""
 
 from __future__ import annotations
 
@@ -73,6 +73,7 @@ class MpccNode(BaseNode[MpccSettings]):
         self._driving_until = self.now() + _SAFETY_SILENCE if driving else -math.inf
 
     def _tick(self) -> None:
+        """Solve the prepared QP, publish, and only then learn and prepare the next."""
         gc.disable()
         deadline = self._timer_time() + (self._timer.time_until_next_call() or 0) * 1e-9
         now = self.now()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import gc
+import inspect
 import os
 import signal
 import sys
@@ -66,6 +67,9 @@ def _join_ros() -> None:
 def _spin(node: BaseNode[Any], stop: _StopRequest) -> None:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    # rclpy's logger looks up its caller. The first such look-up resolves the path of every
+    # loaded module, which would silence the node for longer than the car's watchdog allows.
+    inspect.stack()
     # A full collection over all that start-up has made would take longer than a tick.
     gc.collect()
     gc.freeze()

@@ -40,7 +40,7 @@ class Race:
         self.tick_times = array.array("d")
         self.wall_contacts = self.solver_failures = self.missed_deadlines = 0
         self._remote, self._laps, self._hardware, self._say = remote, laps, hardware, say
-        self._supervisor = Supervisor(remote.namespace, self._on_line)
+        self.supervisor = Supervisor(remote.namespace, self._on_line)
         self._status: ControllerStatus | None = None
         self._safety = SafetyState(blocker="car_interface has not started")
         self._since = self._moved = time.monotonic()
@@ -53,14 +53,14 @@ class Race:
 
         `show` gets what is going on and the share of the laps that is done.
         """
-        with self._catching_signals(), self._supervisor:
+        with self._catching_signals(), self.supervisor:
             self._refuse_a_taken_namespace(specs)
             self._remote.subscribe(topics.STATUS, self._on_status)
             self._remote.subscribe(topics.SAFETY, self._on_safety)
             self._remote.subscribe(
                 topics.LAPS if self._hardware else topics.SIM_LAPS, self._on_laps
             )
-            self._supervisor.start(specs)
+            self._start(specs)
             failure = ""
             while not self._remote.wait(_LOOK, self._finished) and not (failure := self._failure()):
                 show(self._activity(), len(self.lap_times) / self._laps)
@@ -76,8 +76,8 @@ class Race:
         def interrupt(*_: object) -> None:
             self._interrupted = True
             for name in ("car_interface", "mpcc"):
-                if name in self._supervisor.nodes:
-                    return self._supervisor.nodes[name].interrupt()
+                if name in self.supervisor.nodes:
+                    return self.supervisor.nodes[name].interrupt()
             return None
 
         before = [signal.signal(number, interrupt) for number in _SIGNALS]
@@ -96,6 +96,20 @@ class Race:
                 f"{self._remote.namespace} already has {', '.join(taken)}; end that graph, or "
                 "choose another --namespace or ROS_DOMAIN_ID"
             )
+
+    def _start(self, specs: Sequence[NodeSpec]) -> None:
+        """The recorder first, so that the bag holds the whole run."""
+        self.supervisor.start(spec for spec in specs if spec.name == "recorder")
+        if recorder := self.supervisor.nodes.get("recorder"):
+
+            def is_settled() -> bool:
+                running = any("recording to" in line for line in list(recorder.lines))
+                return running or self._interrupted or recorder.process.poll() is not None
+
+            self._remote.wait(_START_PATIENCE, is_settled)
+            if recorder.process.poll() is not None:
+                raise recorder.failure()
+        self.supervisor.start(spec for spec in specs if spec.name != "recorder")
 
     def _on_line(self, node: str, line: str) -> None:
         # A node's last error comes back as the race's own.
@@ -146,7 +160,7 @@ class Race:
     def _failure(self) -> str:
         if self._interrupted:
             return f"interrupted after {len(self.lap_times)} of {self._laps} laps"
-        for node in self._supervisor.ended():
+        for node in self.supervisor.ended():
             if node.name in OBSERVERS:
                 self._tell_once(f"{node.name} has ended; the race goes on without it")
             elif self.tick_times:

@@ -12,6 +12,7 @@ from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.client import Client
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.parameter import parameter_value_to_python
+from rclpy.qos import QoSProfile
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
@@ -22,6 +23,7 @@ from . import topics
 from .parameters import to_parameter
 
 _POLL = 0.05  # s
+_QUEUE = 100  # messages of one topic that are kept between two waits
 _RESEND = 1.0  # s; DDS drops a reply that is ready before discovery has finished
 _LAST_DOMAIN = 232  # beyond it, DDS runs out of ports
 _WHERE_TO_LOOK = "check --namespace, ROS_DOMAIN_ID and ROS_AUTOMATIC_DISCOVERY_RANGE"
@@ -68,7 +70,8 @@ class Remote:
 
     def subscribe(self, topic: topics.Topic, callback: Callable[[Any], None]) -> None:
         """Call back with every message of `topic`."""
-        self.node.create_subscription(topic.type, topic.name, callback, topic.qos)
+        qos = QoSProfile(depth=_QUEUE, durability=topic.qos.durability)
+        self.node.create_subscription(topic.type, topic.name, callback, qos)
 
     def wait(self, timeout: float, until: Callable[[], object] = lambda: False) -> bool:
         """Handle messages for `timeout` seconds or until a condition holds. Says if it holds."""
@@ -108,7 +111,6 @@ class Remote:
         request = SetParameters.Request(parameters=[to_parameter(name, value).to_parameter_msg()])
         result = self._request(node, f"{node}/set_parameters", SetParameters, request).results[0]
         if not result.successful:
-            self.get(node, name)  # names the nearest, if this one does not exist
             raise InputError(f"{node}: {result.reason}")
 
     def _names(self, node: str) -> list[str]:

@@ -1,0 +1,151 @@
+"""`race`, `param`, `arm` and `stop`, as a user runs them."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+
+import psutil
+import pytest
+
+pytestmark = pytest.mark.usefixtures("ros_domain")
+
+
+@pytest.fixture
+def race(graph, tmp_path):
+    """Starts `race --json` in /car, which `graph` watches."""
+    from graph_harness import FORGIVING
+
+    started = []
+
+    def start(*arguments, settings=()):
+        changes = [f"--set={item}" for item in (*FORGIVING, *settings)]
+        started.append(
+            subprocess.Popen(
+                [sys.executable, "-m", "sqp_lpv_mpc_ros", "race", "--json", *changes, *arguments],
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                text=True,
+                cwd=tmp_path,
+                start_new_session=True,
+            )
+        )
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.terminate()
+        process.wait()
+
+
+def finish(process):
+    out, err = process.communicate()
+    assert "Traceback" not in err
+    return process.returncode, json.loads(out), err
+
+
+def alive(processes):
+    def is_alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return list(filter(is_alive, processes))
+
+
+def test_a_race_finishes_its_lap_and_records_it(race, tmp_path):
+    status, result, err = finish(race("--laps=1", "--record=bag"))
+    assert status == 0, err
+    (lap,) = result["lap_times"]
+    assert f"lap 1: {lap:.3f} s" in err
+    assert re.search(r"live view: http://127\.0\.0\.1:\d+/", err)
+    assert result["wall_contacts"] == result["solver_failures"] == 0
+    assert result["ticks"] + result["missed_deadlines"] >= 0.9 * 30 * lap
+    assert 0 < result["tick_ms"]["median"] <= result["tick_ms"]["p99"] <= result["tick_ms"]["max"]
+    assert (tmp_path / "bag" / "metadata.yaml").is_file()
+
+
+def test_commands_reach_a_race_and_ctrl_c_ends_all_of_it(race, graph, cli):
+    process = race("--laps=1000", "--no-viewer")
+    graph.wait_until_driving()
+    nodes = psutil.Process(process.pid).children()
+    assert len(nodes) == 5
+
+    assert cli("param", "set", "mpcc", "algorithm", "LPV").out == "lpv\n"
+    assert cli("param", "set", "/car/mpcc", "limits.torque_min", "-1e-5").status == 0
+    assert cli("param", "get", "mpcc", "limits.torque_min", "--json").json["value"] == -1e-5
+    refused = cli("param", "set", "mpcc", "weights.lag", "-1")
+    assert refused.status == 2 and "must be at least" in refused.err
+    second = cli("race")
+    assert second.status == 2 and "/car already has" in second.err
+
+    os.killpg(process.pid, signal.SIGINT)  # as the terminal does, and impatiently
+    os.killpg(process.pid, signal.SIGINT)
+    status, result, _ = finish(process)
+    assert status == 1 and result["error"].startswith("interrupted after") and result["ticks"] > 0
+    assert not alive(nodes)
+    graph.wait_until(lambda: "shut down" in graph.safety[-1].reason, "the car to be stopped")
+
+
+def test_no_node_outlives_a_killed_race(race, graph):
+    process = race("--nodes=estimator")
+    graph.wait_until(lambda: "estimator" in graph.running_nodes(), "the estimator")
+    (node,) = psutil.Process(process.pid).children()
+    process.kill()
+    graph.wait_until(lambda: not alive([node]), "the estimator to end")
+
+
+def test_a_real_car_waits_to_be_armed_and_is_slowed_before_it_is_stopped(race, graph, cli):
+    from sqp_lpv_mpc_ros.nodes import topics
+
+    graph.start(nodes=["simulator"])
+    lab, statuses = graph.config.simulator, graph.listen(topics.STATUS)
+    links = ["mocap_bridge.host=127.0.0.1", f"mocap_bridge.port={lab.qtm_port}"]
+    links += ["car_interface.address=127.0.0.1", f"car_interface.port={lab.radio_port}"]
+    process = race("--hardware", "--laps=1", "--no-viewer", settings=links)
+    graph.wait_until(lambda: len(statuses) > 45 and not graph.safety[-1].blocker, "readiness")
+    assert not any(status.may_drive for status in statuses)
+    assert cli("stop").out == "stopped\n"
+    graph.wait_until(lambda: cli("arm").out == "armed\n", "arming")
+    graph.wait_until(lambda: process.poll() is not None, "the lap")
+    status, result, err = finish(process)
+    assert (status, len(result["lap_times"]), result["wall_contacts"]) == (0, 1, 0), err
+    speeds = [status.state.vx for status in statuses if status.may_drive]
+    assert max(speeds) > 1.0 and speeds[-1] < 0.5
+
+
+def test_a_fault_fails_a_simulated_race_with_its_reason(race, graph):
+    process = race("--no-viewer")
+    graph.wait_until_driving()
+    graph.set("simulator", "faults.occlusion", 60.0)
+    status, result, _ = finish(process)
+    assert status == 1 and result["lap_times"] == []
+    assert re.match("the car was stopped: .*lost", result["error"])
+
+
+def test_a_file_that_only_a_node_reads_is_bad_input_too(race):
+    status, result, _ = finish(race("--nodes=mpcc", settings=["mpcc.gp.file=missing.json"]))
+    assert status == 2 and "missing.json" in result["error"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["race", "--algorithm", "pid"], "one of sqp, lpv"),
+        (["race", "--set", "mpcc.horizon"], "NODE.NAME=VALUE"),
+        (["race", "--namespace", "two words"], "letters, digits"),
+        (["race", "--hardware"], "mocap_bridge.host is not set"),
+        (["param", "get", "two words", "algorithm"], "not a node's name"),
+    ],
+)
+def test_bad_input_gets_one_message_and_status_2(cli, arguments, cause):
+    result = cli(*arguments)
+    assert result.status == 2 and cause in result.err and result.err.count("\n") == 1
+
+
+def test_a_domain_that_dds_lacks_is_bad_input(cli, monkeypatch):
+    monkeypatch.setenv("ROS_DOMAIN_ID", "300")
+    assert "ROS_DOMAIN_ID must be from 0 to 232" in cli("stop").err
