@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from sqp_lpv_mpc_ros.sim.lockstep import Simulation
 
 EPOCH = 1000.0  # s; the simulation's time starts at 0
 TYPES = shipped_types()
+# A real recording by version 0.1.0. It is never made again: every release must still open it.
+FORMAT_1 = Path(__file__).parent / "data" / "format_1"
 
 
 def stamp(seconds):
@@ -123,7 +126,12 @@ def _status(now, epoch, run, number, tick):
     return message(
         "ControllerStatus",
         epoch + tick.time,
-        run=run, has_state=True, state=state, may_drive=True,
-        command=message("CarCommand", now, **ramp), period=1 / 30, missed_deadlines=0,
+        run=run,
+        has_state=True,
+        state=state,
+        may_drive=True,
+        command=message("CarCommand", now, **ramp),
+        period=1 / 30,
+        missed_deadlines=0,
         **report,
     )

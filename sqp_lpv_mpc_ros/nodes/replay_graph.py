@@ -19,10 +19,11 @@ from ..namespaces import parse_namespace
 from ..racing.car_files import save_car
 from ..racing.estimator import EstimatorSettings
 from ..racing.mpcc_settings import MpccSettings
-from ..settings import Value
+from ..settings import Declaration, Value
 from .bag_settings import REPLAY_NAMESPACE, PlayerSettings, RecorderSettings, check_replay_namespace
 from .graph import NodeSpec
 from .launch_arguments import Argument
+from .viewer.settings import ViewerSettings
 
 ARGUMENTS = (
     Argument("bag", None, "The bag to play"),
@@ -31,6 +32,7 @@ ARGUMENTS = (
     Argument("speed", "1.0", "Simulated seconds per real second"),
     Argument("recorded_namespace", "", "Which car to play, if the bag holds several"),
     Argument("namespace", REPLAY_NAMESPACE, f"Where to play: {REPLAY_NAMESPACE} or below it"),
+    Argument("viewer", "true", "Whether to start the live view"),
     Argument("record", "", "A new folder to record the replay in"),
 )
 
@@ -63,6 +65,8 @@ def plan_replay(values: Mapping[str, str]) -> list[NodeSpec]:
         NodeSpec("mpcc", mpcc, sim_time=True),
         NodeSpec("player", player),
     ]
+    if Declaration(True, "").parse("viewer", values["viewer"]):
+        specs.append(NodeSpec("viewer", ViewerSettings(), sim_time=True))
     if values["record"]:
         recorder = RecorderSettings(values["record"])
         recorder.check_free()
