@@ -20,7 +20,9 @@ def test_the_identified_car_laps_the_worn_plant_where_the_nominal_one_cannot(cli
     assert (len(after["lap_times"]), after["wall_contacts"]) == (3, 0)
 
 
-def test_on_the_measured_dart_laps_it_lowers_the_held_out_error(cli, shared_data, tmp_path):
+def test_on_the_measured_dart_laps_it_and_then_train_lower_the_held_out_error(
+    cli, shared_data, tmp_path
+):
     log, car = shared_data / "logs" / "dart_mpcc_laps_100hz.csv", tmp_path / "dart.yaml"
     published = ("--car", "dart", "--set", "estimator.command_delay=0.1")
     fit = cli("identify", log, *published, "-o", car, "--json").json
@@ -33,3 +35,8 @@ def test_on_the_measured_dart_laps_it_lowers_the_held_out_error(cli, shared_data
     assert config.estimator.command_delay == pytest.approx(fit["delay"], abs=1e-4)
     assert config.mpcc.delay == pytest.approx(fit["delay"] + 0.005, abs=1e-4)
     assert config.mpcc.limits == load_config(car="dart").mpcc.limits
+
+    learnt = cli("train", log, "--car", car, "-o", tmp_path / "gp.json", "--json").json
+    assert all(
+        learnt["error_after"][name] < error for name, error in learnt["error_before"].items()
+    )

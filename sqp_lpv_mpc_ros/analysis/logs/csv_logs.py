@@ -71,7 +71,11 @@ def read_csv(
         parts = np.column_stack([series.pop(name) for name in QUATERNION])
         series["yaw"] = np.fromiter((yaw_from_quaternion(*row.tolist()) for row in parts), float)
     rows = np.flatnonzero(np.isfinite(times))
-    if len(rows) and np.mean(times[rows[1:]] < times[rows[:-1]] if len(rows) > 1 else 0) > 0.9:
+    if len(timeless := lines[~np.isfinite(times)]):
+        recording.warnings.append(
+            f"{path}, line {timeless[0]:.0f}: has no time; {len(timeless)} such rows are skipped"
+        )
+    if np.sum(np.diff(times[rows]) < 0) > 0.9 * len(rows):
         rows = rows[::-1]  # sorted with the newest first
     times = _one_after_another(times[rows], lines[rows], path, recording.warnings)
     recording.samples = {name: np.column_stack((times, series[name][rows])) for name in series}

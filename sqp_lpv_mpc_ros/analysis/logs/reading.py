@@ -16,7 +16,7 @@ from .bag_logs import read_bag
 from .csv_logs import read_csv
 from .log import Log
 from .plausibility import check_commands, check_poses, velocities_fit
-from .signals import VELOCITIES, Recording, parse_signals
+from .signals import QUATERNION, VELOCITIES, Recording, parse_signals
 
 _FEWEST_POSES = 10
 _ABSURD = 1e10  # s, m or rad
@@ -87,7 +87,7 @@ def _poses(path: Path, samples: dict[str, Array], recording: Recording) -> Array
     if len(poses) >= _FEWEST_POSES:
         poses = poses[~_is_filler(poses)]
     if len(poses) < _FEWEST_POSES:
-        places = [recording.sources.get(name) for name in ("pose", "x", "y", "yaw")]
+        places = [recording.sources.get(name) for name in ("pose", "x", "y", "yaw", *QUATERNION)]
         raise InputError(
             f"{path}: has {len(poses)} poses with a time, x, y and yaw in "
             f"{', '.join(repr(place[:100]) for place in places if place)}; "

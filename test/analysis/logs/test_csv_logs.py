@@ -218,6 +218,13 @@ def test_what_cannot_be_read_is_refused_with_its_cause(
         read_log(write_log(tmp_path, changed(columns, **changes)), signals)
 
 
+def test_a_row_without_a_time_is_skipped_and_named(tmp_path, columns):
+    columns["t"][7] = np.nan
+    log = read_log(write_log(tmp_path, columns))
+    assert len(log.poses) == 400
+    assert "line 9: has no time; 1 such" in log.warnings[0]
+
+
 def test_rows_in_no_order_are_refused(tmp_path, columns):
     order = np.random.default_rng(0).permutation(len(columns["t"]))
     with pytest.raises(InputError, match=r"line \d+: time goes back.*sort the rows"):

@@ -33,7 +33,9 @@ def test_estimates_show_the_model_error_in_full(with_sensors):
     run = run_filter(drive, poses, sensors if with_sensors else ())
     seen, true = residuals(drive, run.times, run.motions), residuals(drive, run.times, run.truth)
     assert np.all(rms(true) > (0.003, 0.01, 0.05))
-    assert (seen * true).sum(axis=0) / (true * true).sum(axis=0) == pytest.approx(1.0, abs=0.1)
+    share = (seen * true).sum(axis=0) / (true * true).sum(axis=0)
+    print(f"share of the model error {share.round(2)}, rms {rms(run.errors[SETTLED, 3:]).round(4)}")
+    assert share == pytest.approx(1.0, abs=0.1)
 
     # Unbiased on average, and in proportion: a filter that trusts its model understates vy.
     errors, truth = run.errors[SETTLED, 3:], run.truth[SETTLED, 3:]
