@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..analysis.bags import open_bag
-from ..analysis.bags.recording import CarRecording
+from ..analysis.bags.recording import CarRecording, json_object
 from ..analysis.replay import TRACK_SETTINGS, parse_changes, resume
 from ..config import split_override
 from ..errors import InputError
@@ -99,5 +99,6 @@ def _controller_settings(recording: CarRecording, changes: Mapping[str, Value]) 
 def _estimator_settings(recording: CarRecording) -> EstimatorSettings:
     for _, _, message in recording.messages("settings"):
         if message.node == "estimator":
-            return EstimatorSettings().updated(recording.values(message.settings))
+            with recording.reading("settings"):
+                return EstimatorSettings().updated(json_object(message.settings))
     raise InputError(f"{recording.bag.path}: lacks the estimator's settings; record all topics")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -63,6 +64,17 @@ def recorded_cars(bag: Bag) -> list[str]:
     )
 
 
+def json_object(text: str) -> dict[str, Any]:
+    """The object in a message's JSON."""
+    try:
+        values = json.loads(text)
+    except (ValueError, RecursionError):
+        values = None
+    if not isinstance(values, dict):
+        raise InputError(f"{text[:40]!r} is not a JSON object")
+    return values
+
+
 def _has(bag: Bag, prefix: str, topic: str) -> bool:
     found = bag.topics.get(prefix + topic)
     return found is not None and found.type == _TYPES[topic] and found.messages > 0
@@ -103,21 +115,16 @@ class CarRecording:
 
     def settings(self, text: str) -> MpccSettings:
         """The controller's settings in a message's JSON."""
-        try:
-            return MpccSettings().updated(self.values(text))
-        except InputError as error:
-            raise InputError(f"{self.bag.path}: the recorded settings: {error}") from None
+        with self.reading("settings"):
+            return MpccSettings().updated(json_object(text))
 
-    @staticmethod
-    def values(text: str) -> dict[str, Any]:
-        """The object in a message's JSON."""
+    @contextlib.contextmanager
+    def reading(self, what: str) -> Iterator[None]:
+        """Name the bag, and `what` in it, in any `InputError`."""
         try:
-            values = json.loads(text)
-        except (ValueError, RecursionError):
-            values = None
-        if not isinstance(values, dict):
-            raise InputError(f"{text[:40]!r} is not a JSON object")
-        return values
+            yield
+        except InputError as error:
+            raise InputError(f"{self.bag.path}: the recorded {what}: {error}") from None
 
     def _choose(self, namespace: str | None) -> str:
         cars, path = recorded_cars(self.bag), self.bag.path
@@ -135,11 +142,9 @@ class CarRecording:
                 f"{self.bag.path}: recorded in format {setup.format}, but this version reads only "
                 f"up to {FORMAT}; update the package"
             )
-        try:
-            track = Track.from_dict(self.values(setup.track))
-            car = Car().updated(self.values(setup.car))
-        except InputError as error:
-            raise InputError(f"{self.bag.path}: the recorded track or car: {error}") from None
+        with self.reading("track or car"):
+            track = Track.from_dict(json_object(setup.track))
+            car = Car().updated(json_object(setup.car))
         stamp = stamp_seconds(setup.header.stamp)
         return ControllerRun(
             stamp, setup.package_version, track, car, self.settings(setup.settings)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import array
-import itertools
 import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
@@ -14,7 +13,7 @@ import numpy as np
 from ...racing.estimate import Quality
 from ...racing.referee import MIXED
 from ..bags import stamp_seconds
-from ..bags.recording import CarRecording, ControllerRun
+from ..bags.recording import CarRecording, ControllerRun, json_object
 from .drive import KKT, MOTION, VELOCITIES, Drive, Event, Lap, printable, wall_clearance
 
 _INPUTS = ("torque", "steer", "torque_rate", "steer_rate")
@@ -24,6 +23,7 @@ _COLUMNS = (
     *("missed_deadlines", "failed", "cost", "gp_points", *(f"kkt_{name}" for name in KKT)),
     *(f"{kind}_{name}" for kind in _RESIDUALS for name in VELOCITIES),
 )
+_MOST_CONTACTS = 100_000  # added by one message, which a damaged one could make billions
 _DRIVING, _STOPPED = 1, 2  # as in SafetyState
 
 
@@ -39,7 +39,8 @@ def recorded_drives(
         if topic == "safety":
             context.add_safety(message)
         elif topic == "settings":
-            context.add_settings(message, recording.values(message.settings))
+            with recording.reading("settings"):
+                context.add_settings(message, json_object(message.settings))
         elif topic == laps_topic:
             context.add_laps(message)
         elif message.run in recording.runs:
@@ -149,9 +150,7 @@ class _Context:
                 Lap(index + 1, end, durations[index], printable(names.get(index, "")))
             )
         contact = Event(time, "contact", "touched a wall")
-        self._events += itertools.repeat(
-            contact, min(message.wall_contacts - self._contact_count, 1000)
-        )
+        self._events += [contact] * min(message.wall_contacts - self._contact_count, _MOST_CONTACTS)
         self._lap_count, self._contact_count = len(durations), message.wall_contacts
 
     def add_to(self, drive: Drive, start: float, end: float) -> None:
