@@ -18,7 +18,8 @@ _OPERATIONS = {
     ca.OP_ADD: "{0} + {1}",
     ca.OP_SUB: "{0} - {1}",
     ca.OP_MUL: "{0} * {1}",
-    ca.OP_DIV: "{0} / {1}",
+    # Derivatives divide by the same few values, and the compiler takes each reciprocal only once.
+    ca.OP_DIV: "{0} * (1.0 / {1})",
     ca.OP_NEG: "-{0}",
     ca.OP_SQ: "{0} * {0}",
     ca.OP_TWICE: "{0} + {0}",
@@ -68,6 +69,7 @@ def model_header(function: ca.Function, *, runge_kutta: bool) -> str:
         "VALUES": value.numel(),
         "NONZEROS": len(entries),
         "RUNGE_KUTTA": int(runge_kutta),
+        "OPERATIONS": model.n_instructions(),
         "AFFINE": int(affine),
     }
     return "\n".join(

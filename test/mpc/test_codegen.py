@@ -101,3 +101,22 @@ def test_a_model_too_large_to_compile_is_refused(monkeypatch):
     monkeypatch.setattr(codegen, "MAX_OPERATIONS", 3)
     with pytest.raises(InputError, match="the limit is 3"):
         codegen.model_header(function_of(ca.sin), runge_kutta=False)
+
+
+@pytest.mark.parametrize("name", ["sin", "cos", "atan"])
+def test_inlined_trigonometry_is_exact_to_rounding_at_any_size(target, name):
+    rng = np.random.default_rng(0)
+    edges = [0.0, *np.arange(-8, 9) * np.pi / 4, np.sqrt(2) - 1, np.sqrt(2) + 1, np.inf, np.nan]
+    sizes = rng.choice([-1, 1], 20_000) * 10 ** rng.uniform(-12, 12, 20_000)
+    points = np.concatenate([edges, sizes, rng.uniform(-7, 7, 20_000)])[:, None]
+    x, nothing = ca.SX.sym("x"), ca.SX(0, 1)
+    values = np.zeros_like(points)
+    StageFunction(
+        ca.Function("f", [x, nothing, nothing], [getattr(ca, name)(x)]),
+        points=points,
+        values=values,
+        jacobians=np.zeros_like(points),
+    ).linearise()
+    with np.errstate(invalid="ignore"):
+        truth = getattr(np, name.replace("atan", "arctan"))(points)
+    assert_allclose(values, truth, rtol=1e-15, atol=1e-19)

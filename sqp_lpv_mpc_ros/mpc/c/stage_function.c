@@ -24,6 +24,10 @@ struct stage_function {
   int nodes_used;                  // out: summed over the stages
 };
 
+// Interleaving independent chains saves a fifth of the time, but makes large models slow to compile.
+#if OPERATIONS < 3000 && !defined(__clang__)
+__attribute__((optimize("schedule-insns", "sched-pressure")))
+#endif
 // Gives the values, then the Jacobian's nonzeros.
 static __attribute__((noinline)) void evaluate(const struct stage_function *f,
                                                const vec *restrict point,

@@ -6,16 +6,18 @@
 #define LANES 8
 #define MVEC(arguments, name) _ZGVeN8##arguments##_##name
 #define VECTOR_SQRT _mm512_sqrt_pd
+#define VECTOR_FNMADD _mm512_fnmadd_pd
 #elif defined(__AVX2__)
 #define LANES 4
 #define MVEC(arguments, name) _ZGVdN4##arguments##_##name
 #define VECTOR_SQRT _mm256_sqrt_pd
+#define VECTOR_FNMADD _mm256_fnmadd_pd
 #else
 #define LANES 2
 #endif
 
-typedef double vec __attribute__((vector_size(8 * LANES), aligned(8)));
-typedef long long mask __attribute__((vector_size(8 * LANES), aligned(8)));
+typedef double vec __attribute__((vector_size(8 * LANES)));
+typedef long long mask __attribute__((vector_size(8 * LANES)));
 #define INLINE static inline __attribute__((always_inline, unused))
 
 INLINE vec splat(double value) { return value - (vec){0}; }
@@ -49,11 +51,12 @@ INLINE vec truth(mask where) { return keep(where, splat(1.0)); }
 #ifdef VECTOR_SQRT
 #include <immintrin.h>
 INLINE vec v_sqrt(vec a) { return VECTOR_SQRT(a); }
+#include "trigonometry.h"
 #else
-BY_LANE(sqrt)
+BY_LANE(sqrt) BY_LANE(sin) BY_LANE(cos) BY_LANE(atan)
 #endif
 
-AT_ONCE(sin) AT_ONCE(cos) AT_ONCE(tan) AT_ONCE(asin) AT_ONCE(acos) AT_ONCE(atan)
+AT_ONCE(tan) AT_ONCE(asin) AT_ONCE(acos)
 AT_ONCE(sinh) AT_ONCE(cosh) AT_ONCE(tanh) AT_ONCE(asinh) AT_ONCE(acosh) AT_ONCE(atanh)
 AT_ONCE(exp) AT_ONCE(expm1) AT_ONCE(log) AT_ONCE(log1p) AT_ONCE(erf)
 AT_ONCE2(pow) AT_ONCE2(atan2) AT_ONCE2(hypot)
