@@ -15,12 +15,6 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-# Without memory and an identity of its own, DDS would see one host and bypass the network.
-SEPARATE = (
-    "mount -t tmpfs none /dev/shm && tr -d - < /proc/sys/kernel/random/uuid > /dev/shm/id && "
-    '{ [ ! -e /etc/machine-id ] || mount --bind /dev/shm/id /etc/machine-id; } && exec "$@"'
-)
-
 
 class Host(NamedTuple):
     name: str
@@ -55,7 +49,7 @@ def racing(host: Host, peer: Host, arguments: Sequence[str]) -> Iterator[subproc
     race = [sys.executable, "-m", "sqp_lpv_mpc_ros", "race", "--json", f"--nodes={host.nodes}"]
     discovery = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST", "ROS_STATIC_PEERS": peer.address}
     with subprocess.Popen(
-        ["ip", "netns", "exec", host.name, "sh", "-c", SEPARATE, "sh", *race, *arguments],
+        ["ip", "netns", "exec", host.name, *race, *arguments],
         env={**os.environ, **discovery},
         stdout=subprocess.PIPE,
         text=True,

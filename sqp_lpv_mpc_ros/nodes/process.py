@@ -17,6 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from ..errors import Error, InputError, RunError
 from .base import BaseNode
 from .graph import LAUNCHER_VARIABLE
+from .transport import udp_only
 
 _STOP_POLL = 0.02  # s; with the radio's delay, well within the 100 ms allowed for stopping
 
@@ -41,8 +42,9 @@ def run_node(create: Callable[[], BaseNode[Any]]) -> int:
     """Spin a node until it has finished or is told to stop, and return the exit status."""
     stop = _StopRequest()
     try:
-        _join_ros()
-        node = create()
+        with udp_only():
+            _join_ros()
+            node = create()
         try:
             _spin(node, stop)
         finally:

@@ -21,6 +21,7 @@ from ..namespaces import parse_namespace
 from ..settings import Value, unknown_name
 from . import topics
 from .parameters import to_parameter
+from .transport import udp_only
 
 _POLL = 0.05  # s
 _QUEUE = 100  # messages of one topic that are kept between two waits
@@ -39,19 +40,20 @@ class Remote:
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
         self._context = rclpy.Context()
         domain = _domain_of_environment() if domain is None else domain
-        rclpy.init(
-            args=["--ros-args", "--disable-external-lib-logs"],
-            context=self._context,
-            domain_id=domain,
-            signal_handler_options=SignalHandlerOptions.NO,
-        )
-        self.node = rclpy.create_node(
-            f"_sqp_lpv_mpc_{os.getpid()}",
-            namespace=self.namespace,
-            context=self._context,
-            enable_rosout=False,
-            start_parameter_services=False,
-        )
+        with udp_only():
+            rclpy.init(
+                args=["--ros-args", "--disable-external-lib-logs"],
+                context=self._context,
+                domain_id=domain,
+                signal_handler_options=SignalHandlerOptions.NO,
+            )
+            self.node = rclpy.create_node(
+                f"_sqp_lpv_mpc_{os.getpid()}",
+                namespace=self.namespace,
+                context=self._context,
+                enable_rosout=False,
+                start_parameter_services=False,
+            )
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self._clients: dict[str, Client] = {}

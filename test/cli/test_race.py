@@ -29,7 +29,7 @@ def race(graph, tmp_path):
                 stderr=subprocess.PIPE,
                 text=True,
                 cwd=tmp_path,
-                start_new_session=True,
+                preexec_fn=os.setpgrp,
             )
         )
         return started[-1]
@@ -87,7 +87,7 @@ def test_commands_reach_a_race_and_ctrl_c_ends_all_of_it(race, graph, cli):
     status, result, _ = finish(process)
     assert status == 1 and result["error"].startswith("interrupted after") and result["ticks"] > 0
     assert not alive(nodes)
-    graph.wait_until(lambda: "shut down" in graph.safety[-1].reason, "the car to be stopped")
+    graph.wait_until(lambda: "shut down" in graph.safety[-1].reason, "the car to be stopped", 5)
 
 
 def test_no_node_outlives_a_killed_race(race, graph):
@@ -106,7 +106,9 @@ def test_a_real_car_waits_to_be_armed_and_is_slowed_before_it_is_stopped(race, g
     links = ["mocap_bridge.host=127.0.0.1", f"mocap_bridge.port={lab.qtm_port}"]
     links += ["car_interface.address=127.0.0.1", f"car_interface.port={lab.radio_port}"]
     process = race("--hardware", "--laps=1", "--no-viewer", settings=links)
-    graph.wait_until(lambda: len(statuses) > 45 and not graph.safety[-1].blocker, "readiness")
+    graph.wait_until(lambda: graph.safety and not graph.safety[-1].blocker, "readiness")
+    enough = len(statuses) + 30  # longer than a simulated car waits before it arms itself
+    graph.wait_until(lambda: len(statuses) > enough, "more ticks")
     assert not any(status.may_drive for status in statuses)
     assert cli("stop").out == "stopped\n"
     graph.wait_until(lambda: cli("arm").out == "armed\n", "arming")
