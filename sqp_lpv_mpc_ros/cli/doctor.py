@@ -162,8 +162,13 @@ def _solver() -> _Finding:
 def _ros(namespace: str) -> _Finding:
     with connect(namespace) as remote:
         from ..nodes.round_trip import round_trip
+        from ..nodes.transport import may_use_shared_memory
 
-        return _Finding(_OK, round_trip(remote))
+        found = round_trip(remote)
+    if may_use_shared_memory():
+        risk = "with your DDS settings the nodes may use shared memory, which can delay a stop"
+        return _Finding(_WARNING, f"{found}; {risk}")
+    return _Finding(_OK, found)
 
 
 def _training() -> _Finding:

@@ -43,8 +43,7 @@ _NO_MULTICAST = (
 def udp_only() -> Iterator[None]:
     """Initialise ROS and create the node inside this. The user's own DDS set-up is left alone."""
     release = _release()
-    fast_dds = get_rmw_implementation_identifier().startswith("rmw_fastrtps")
-    text = profile(os.environ, release) if fast_dds else None
+    text = profile(os.environ, release) if _is_fast_dds() else None
     if text is None:
         yield
         return
@@ -64,6 +63,11 @@ def udp_only() -> Iterator[None]:
             os.environ.update(before)
 
 
+def may_use_shared_memory() -> bool:
+    """Whether `udp_only` would leave Fast DDS as it is."""
+    return _is_fast_dds() and profile(os.environ, _release()) is None
+
+
 def profile(environment: Mapping[str, str], release: int) -> str | None:
     """A profile that seeks the peers that ROS would, or None if that is not ours to decide."""
     if any(map(environment.get, _OWN_SETUP)) or environment.get("ROS_LOCALHOST_ONLY") == "1":
@@ -81,6 +85,10 @@ def profile(environment: Mapping[str, str], release: int) -> str | None:
     )
     discovery = f"<initialPeersList>{locators}</initialPeersList>" if local or named else ""
     return _PROFILE.format(discovery=discovery + (_NO_MULTICAST if local else ""))
+
+
+def _is_fast_dds() -> bool:
+    return bool(get_rmw_implementation_identifier().startswith("rmw_fastrtps"))
 
 
 def _release() -> int:

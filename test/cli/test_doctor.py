@@ -57,6 +57,12 @@ def test_a_missing_compiler_is_found_behind_a_warm_cache_and_so_is_a_bad_track(c
     assert statuses(result)["files"] == "failed"
 
 
+def test_it_warns_where_the_nodes_cannot_keep_off_shared_memory(cli, monkeypatch):
+    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "OFF")
+    result = cli("doctor", "--json")
+    assert (result.status, statuses(result)["ros"]) == (0, "warning")
+
+
 def test_a_working_lab_from_a_file_and_the_car_is_never_driven(cli, qtm, tmp_path):
     with car_sending(CAR_STATE) as (car, address):
         file = tmp_path / "lab.yaml"
