@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..errors import InputError
+from ..learning.gp import SELECTIONS
+from ..mpc.backends import BACKENDS
 from ..settings import Settings, setting
 from .venue import VenueSettings
 
 ALGORITHMS = ("sqp", "lpv", "gp_sqp", "gp_lpv")
-BACKENDS = ("hpipm", "acados", "l4acados")
 
 
 def _weight(default: float, meaning: str, lowest: float = 0.0) -> float:
@@ -114,7 +115,7 @@ class GpSettings(Settings):
     selection: str = setting(
         "informative",
         "Which point makes room for a new one: the least informative, a random one or the oldest",
-        choices=("informative", "random", "oldest"),
+        choices=SELECTIONS,
         live=True,
     )
     learn: bool = setting(True, "Add data while driving; false freezes the model", live=True)

@@ -14,10 +14,10 @@
 #include "stage_qp.h"
 
 enum { SOLVED, MAX_ITERATIONS, FAILED };
-static double OPT[16];
-#define NEAR OPT[0]
-#define MU OPT[1]
-#define T0 OPT[2]
+// These gave the fewest iterations on the racing problem. None changes the solution.
+static const double NEAR = 0.35;        // share of a row's range within which a bound is near
+static const double BARRIER = 0.1;      // least product of room and multiplier in a warm start
+static const double LEAST_ROOM = 0.03;  // between a warm start and each bound
 enum { WARM_ITERATIONS = 20, COLD_ITERATIONS = 80, SCREENED_ROUNDS = 3 };
 
 struct call {
@@ -145,12 +145,12 @@ static void write_start(struct solver *s, int stage) {
         const int own = side * slacks + slack;
         const double excess = fmax(-room, 0);
         const double spare = qp->slack_linear[i] + 2 * qp->slack_quadratic[i] * excess - force;
-        lam[2 * count + own] = fmax(spare, MU / fmax(excess, T0));
-        t[2 * count + own] = fmax(excess, MU / lam[2 * count + own]);
+        lam[2 * count + own] = fmax(spare, BARRIER / fmax(excess, LEAST_ROOM));
+        t[2 * count + own] = fmax(excess, BARRIER / lam[2 * count + own]);
         room += s->solution.ux[stage].pa[size + own] = t[2 * count + own];
       }
-      t[at] = fmax(room, OPT[6] ? T0 : fmin(T0, MU / force));
-      lam[at] = fmax(force, MU / t[at]);
+      t[at] = fmax(room, LEAST_ROOM);
+      lam[at] = fmax(force, BARRIER / t[at]);
     }
 }
 
@@ -230,11 +230,10 @@ int solve(struct solver *s) {
   SIZES(qp);
   s->call->iterations = 0;
   write_vectors(s, 0);
-  for (int round = 1; round <= SCREENED_ROUNDS && OPT[7]; round++) {
+  for (int round = 1; round <= SCREENED_ROUNDS; round++) {
     if (run(s, 1) != SOLVED) break;
     read_solution(s);
     if (!give_missed_rows(s)) return SOLVED;
-    s->call->iterations += OPT[8];
     build(s);
   }
   for (int i = 0; i < (N + 1) * nr; i++) s->given[i] = is_bounded(qp, i);
@@ -253,8 +252,6 @@ void destroy(struct solver *s) {
 // Allocates for the largest case, in which every row is given and soft.
 struct solver *create(struct call *call) {
   SIZES(call->qp);
-  double defaults[] = {0.2, 0.1, 0.03, 0, 1, 1, 0, 1, 0, 1, 1};
-  for (int i = 0; i < 11; i++) { char name[] = {'O', 'A' + i, 0}; OPT[i] = getenv(name) ? atof(getenv(name)) : defaults[i]; }
   struct solver *s = calloc(1, sizeof *s);
   if (!s) return NULL;
   s->call = call;
@@ -269,15 +266,14 @@ struct solver *create(struct call *call) {
     s->dim.ns[stage] = s->dim.nb[stage] + s->dim.ng[stage];
   }
   d_ocp_qp_ipm_arg_create(&s->dim, &s->options, NULL);
-  d_ocp_qp_ipm_arg_set_default(OPT[3] ? SPEED_ABS : SPEED, &s->options);
+  // SPEED_ABS is quicker, but it does not check residuals, and its steps were ten times worse.
+  d_ocp_qp_ipm_arg_set_default(SPEED, &s->options);
   s->options.res_g_max = s->options.res_m_max = call->tolerance;
   s->options.res_b_max = s->options.res_d_max = call->tolerance;
   s->options.lam0_min = s->options.t0_min = 1e-12;
   s->options.comp_res_pred = s->options.update_fact_exit = 0;
-  s->options.square_root_alg = OPT[4];
-  s->options.pred_corr = OPT[5];
-  s->options.cond_pred_corr = OPT[9];
-  s->options.split_step = OPT[10];
+  s->options.square_root_alg = s->options.split_step = 1;
+  s->options.pred_corr = s->options.cond_pred_corr = 1;
   s->options.comp_dual_sol_eq = 1;
   s->qp_memory = calloc(1, d_ocp_qp_memsize(&s->dim));
   s->solution_memory = calloc(1, d_ocp_qp_sol_memsize(&s->dim));
