@@ -20,7 +20,7 @@ from ...racing.estimator import yaw_from_quaternion
 from ...settings import unknown_name
 from ..bags import Bag, Message, open_bag, stamp_seconds
 from ..bags.definitions import own_type
-from .signals import MAX_SAMPLES, QUATERNION, Recording, Source
+from .signals import MAX_SAMPLES, QUATERNION, RIVALS, Recording, Source
 
 _POSE_TYPES = (
     *("PoseStamped", "PoseWithCovarianceStamped", "Odometry", "TransformStamped"),
@@ -52,7 +52,7 @@ def read_bag(
         taps = {name: _tap(bag, name, source) for name, source in sources.items()}
         recording = Recording(sources={name: source.place for name, source in sources.items()})
         own = _own_topics(bag, taps["pose"].topic if "pose" in taps else "")
-        if "applied_command" in own and not named.keys() & {"torque", "throttle"}:
+        if "applied_command" in own and not named.keys() & RIVALS.keys():
             taps["commands"] = _Tap(own["applied_command"], _command, 5)
         if "sensors" in own and "gyro" not in named:
             taps["sensors"] = _Tap(own["sensors"], _sensors, 5)

@@ -10,6 +10,8 @@ import numpy as np
 from ...arrays import Array
 from ...racing.car import Car
 
+SAME_TIME = 1e-6  # s; samples closer than this give no rate of change
+
 
 @dataclass(frozen=True)
 class Log:

@@ -14,7 +14,7 @@ from ...errors import InputError
 from ..bags import is_bag
 from .bag_logs import read_bag
 from .csv_logs import read_csv
-from .log import Log
+from .log import SAME_TIME, Log
 from .plausibility import check_commands, check_poses, velocities_fit
 from .signals import QUATERNION, VELOCITIES, Recording, parse_signals
 
@@ -151,5 +151,5 @@ def _commands(
     durations = np.diff(times, append=times[-1])
     rates = np.zeros_like(values)
     if recording.acting and not any(as_sent):
-        rates[:-1] = np.diff(values, axis=0) / durations[:-1, None]
+        rates[:-1] = np.diff(values, axis=0) / np.maximum(durations[:-1, None], SAME_TIME)
     return np.column_stack((times, values, rates, durations)), as_sent

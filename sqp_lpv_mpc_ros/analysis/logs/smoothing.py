@@ -15,7 +15,7 @@ from scipy.signal import savgol_filter
 
 from ...arrays import Array
 from ...racing.car import Car
-from .log import Log, setpoints_at, typical_period
+from .log import SAME_TIME, Log, setpoints_at, typical_period
 
 _WINDOW, _ORDER = 0.15, 3  # s and degree of the local polynomial
 _HOLE = 0.1  # s between stamps; 3.5 periods if that is longer
@@ -89,7 +89,7 @@ def _runs(good: NDArray[np.bool_]) -> list[slice]:
 
 
 def _as_stated(times: Array, motion: Array) -> Iterator[tuple[Array, Array]]:
-    fresh = np.diff(times, prepend=-math.inf) > 0.0
+    fresh = np.diff(times, prepend=-math.inf) > SAME_TIME
     if fresh.sum() > 1:
         yield times[fresh], motion[fresh]
 

@@ -17,13 +17,13 @@ from ..raceline import raceline
 from ..timing_table import TimingRow, timing_table
 from . import figures
 from .published import TABLE_4, TIGHTENING
-from .racing import PAPERS_LPV
+from .racing import PAPERS_SETTINGS
 from .results import Column, Study, Table, mean
 from .workers import Workers
 
 _PLANT = "chronos_worn"
 _PAPERS_METHOD = (
-    *PAPERS_LPV,
+    *PAPERS_SETTINGS,
     "mpcc.lpv.anchor=measured",
     "mpcc.gp.caution=0",
     "mpcc.gp.points=50",

@@ -17,8 +17,10 @@ _ANCHORS = {"lpv1": "origin", "lpv2": "constant", "lpv3": "measured", "lpv4": "p
 _RUNS = [("sqp", ""), *((name, frame) for frame in ("world", "stage") for name in _ANCHORS)]
 _LAPS, _QUICK_LAPS = 10, 2
 _EXACT_QP = "mpcc.qp_tolerance=1e-8"  # so that the residuals are the method's, not the QP solver's
-# Whatever the defaults are, this is LPV-MPC as the paper runs it on the car.
-PAPERS_LPV = (
+# Whatever the defaults are, these are the paper's cost and its LPV-MPC on the car.
+PAPERS_SETTINGS = (
+    "mpcc.weights.slide=0",
+    "mpcc.weights.final_heading=0",
     "mpcc.lpv.guard=false",
     "mpcc.lpv.quadrature=gauss_legendre",
     "mpcc.lpv.nodes=40",
@@ -36,10 +38,10 @@ def study(workers: Workers, *, quick: bool) -> Study:
 
 
 def _run(name: str, frame: str, laps: int) -> dict[str, Any]:
-    config = load_config(algorithm="sqp", overrides=[_EXACT_QP])
+    config = load_config(algorithm="sqp", overrides=[_EXACT_QP, *PAPERS_SETTINGS])
     if name != "sqp":
         rule = f"mpcc.lpv.anchor={_ANCHORS[name]}", f"mpcc.lpv.frame={frame}"
-        config = load_config(algorithm="lpv", overrides=[_EXACT_QP, *PAPERS_LPV, *rule])
+        config = load_config(algorithm="lpv", overrides=[_EXACT_QP, *PAPERS_SETTINGS, *rule])
     before_next_qp, heading_gaps = [], []
 
     def inspect_the_prepared_qp(simulation: Simulation, tick: Tick) -> None:

@@ -75,6 +75,11 @@ def test_another_steering_calibration_changes_what_was_steered(tmp_path):
     assert log.ramps(CHRONOS, 0.0)[:, 2] == pytest.approx(sent)
 
 
+def test_our_own_commands_can_be_left_out(tmp_path):
+    path = write_bag(tmp_path / "run", own_messages(DRIVE))
+    assert not read_log(path, ["steer="]).has_commands
+
+
 def test_one_of_two_cars_is_chosen_by_its_pose(tmp_path):
     other = weave(duration=1.0, seed=1)
     path = write_bag(

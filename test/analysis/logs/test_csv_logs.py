@@ -5,7 +5,7 @@ import contextlib
 import numpy as np
 import pytest
 from damage import damaged
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from log_files import EPOCH, columns_of, csv_text, write_log
 from open_loop import CHRONOS, weave
@@ -260,6 +260,7 @@ def test_a_damaged_file_is_refused_or_gives_finite_motion(tmp_path, content):
     read_and_use(tmp_path / "log.csv")
 
 
+@example([(0, 1, 1, 1e-300)])
 @given(st.lists(st.tuples(*map(st.integers, (0, 0, 1), (8, 59, 60)), NUMBERS), max_size=4))
 def test_wild_numbers_are_refused_or_give_finite_motion(tmp_path, spoilt):
     columns = {name: values[:60] for name, values in columns_of(weave()).items()}

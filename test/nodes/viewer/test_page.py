@@ -13,7 +13,7 @@ from sqp_lpv_mpc_ros.files.shipped import shipped_files
 
 pytest.importorskip("rclpy")
 
-from graph_harness import PATIENT_WATCHDOG
+from graph_harness import FORGIVING
 
 from sqp_lpv_mpc_ros.msg import Laps
 from sqp_lpv_mpc_ros.nodes import topics
@@ -68,7 +68,7 @@ class Page:
 def test_a_user_watches_switches_and_stops_a_race(graph, find_site, tmp_path):
     track = tmp_path / f"{TRACK_NAME}.yaml"
     track.write_bytes(shipped_files("track")["demo"].read_bytes())
-    settings = (*PATIENT_WATCHDOG, "mpcc.limits.vx_max=0.5", "car_interface.auto_arm=false")
+    settings = (*FORGIVING, "mpcc.limits.vx_max=0.5", "car_interface.auto_arm=false")
     graph.start(*settings, "viewer.port=0", nodes=(*SIMULATION_NODES, "viewer"), track=track)
     statuses = graph.listen(topics.STATUS)
     site = find_site(graph)
