@@ -127,7 +127,7 @@ class Settings:
     @classmethod
     def declarations(cls) -> Mapping[str, Declaration]:
         """Every setting, by dotted name."""
-        return _declarations(cls)
+        return _declarations(cls)  # type: ignore[arg-type]  # classes are hashable
 
     def values(self) -> dict[str, Value]:
         """Every value, by dotted name."""

@@ -10,6 +10,7 @@ import functools
 import math
 from enum import IntEnum
 from types import SimpleNamespace
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -119,10 +120,11 @@ class MotionModel:
         self._before, self._after = np.zeros(MOTION_SIZE), np.zeros(MOTION_SIZE)
         self._ramp = np.zeros(5)
         # Buffers skip CasADi's argument conversion, which costs ten times the step itself.
-        self._buffer, self._evaluate = ramp_step().buffer()
+        step: Any = ramp_step()  # CasADi's type stubs describe buffers wrongly
+        self._buffer, self._evaluate = step.buffer()
         for index, array in enumerate((self._before, self._ramp, self._parameters)):
-            self._buffer.set_arg(index, memoryview(array))
-        self._buffer.set_res(0, memoryview(self._after))
+            self._buffer.set_arg(index, array.data)
+        self._buffer.set_res(0, self._after.data)
 
     def advance(
         self, motion: Array, duration: float, first: tuple[float, float], last: tuple[float, float]

@@ -150,7 +150,7 @@ class Simulation:
                 before[:2] += self._links.next_reading * motion[State.VX] * np.array(direction)
                 self._links.read(before, 0.0)
         self.referee.start(0.0)
-        self.referee.update(0.0, *motion[:3].tolist(), self.controller.settings.algorithm)
+        self._judge(0.0, self.controller.settings.algorithm)
 
     def _estimate(self, now: float) -> Estimate | None:
         if self._links:
@@ -171,9 +171,13 @@ class Simulation:
             for duration, first, last in self._acting.ramps(self._time, until):
                 self.plant.advance(duration, self._on_the_car(first), self._on_the_car(last))
             self._time = max(until, self._time)
-            self.referee.update(until, *self.plant.motion[:3].tolist(), algorithm)
+            self._judge(until, algorithm)
             if self._links and self._links.next_reading <= until:
                 self._links.read(self.plant.motion, self.plant.actuators[1])
+
+    def _judge(self, time: float, algorithm: str) -> None:
+        x, y, yaw = self.plant.motion[: State.VX].tolist()
+        self.referee.update(time, x, y, yaw, algorithm)
 
     def _on_the_car(self, setpoint: Setpoint) -> Setpoint:
         throttle, steering = self._car.to_radio(*setpoint)

@@ -65,7 +65,7 @@ def iterations(counts: Mapping[str, Array]) -> Figure:
 
 
 def driven_lines(track: Track, optimum: RaceLine, lines: Mapping[str, DrivenLine]) -> Figure:
-    """Figure 3. Consecutive pairs of lines share a column, and † marks a run that did not finish."""
+    """Figure 3. Consecutive pairs of lines share a column. † marks an unfinished run."""
     figure = Figure(figsize=(10.0, 4.8), layout="constrained")
     panels = figure.subplots(2, len(lines) // 2, sharex=True, sharey=True)
     for axes, (label, line) in zip(panels.T.flat, lines.items(), strict=True):

@@ -26,7 +26,7 @@ def _load() -> ctypes.CDLL:
         raise SetupError("this CasADi has no HPIPM; install its wheel: pip install casadi")
     flags = [f"-I{folder / 'include'}", *link_privately(folder, ("hpipm", "blasfeo"))]
     # The version is in the flags so that an upgrade of CasADi compiles afresh.
-    flags += [f"-DCASADI_VERSION={ca.__version__}"]
+    flags += [f"-DCASADI_VERSION={ca.CasadiMeta.version()}"]
     return load_library(_SOURCE, flags=flags)
 
 
