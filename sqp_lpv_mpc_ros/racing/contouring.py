@@ -38,6 +38,7 @@ _ERRORS = 3  # outputs that the last stage has too
 _COST_FLOOR = 0.1  # the least cost of a stage, which keeps the weights positive definite
 _LAST_SLACK_SHARE = 0.2  # later stages are less certain, so their limits weigh less
 _NARROWEST_CORRIDOR = 0.02  # car widths to each side, where the margin leaves no room
+_CORNER_CUT = 0.75  # share of the distance driven in a delay's error by which a hairpin is cut
 _EASING = 0.25  # of the top speed, by which a cautious limit may fall in a second
 _GUESS_SPEEDS = (0.15, 0.4)  # shares of the top speed, at the start and end of a first guess
 
@@ -116,7 +117,7 @@ class Contouring:
     def configure(self, settings: MpccSettings) -> None:
         """Take up the weights, the limits and the method."""
         data, weights, limits = self.solver.data, settings.weights, settings.limits
-        self._limits = limits
+        self._limits, self._gap_per_speed = limits, _CORNER_CUT * settings.delay_error
         self.solver.method = method(settings)
         data.weights[:] = weight_matrix(weights)
         data.weights[-1, _ERRORS:, _ERRORS:] = 0.0
@@ -144,7 +145,8 @@ class Contouring:
         reference[4], reference[5] = progress, centre.heading
         np.cos(centre.heading, out=reference[2])
         np.sin(centre.heading, out=reference[3])
-        gap = self._car.width / 2 + self._limits.track_margin
+        gap = self._gap_per_speed * self.solver.states[:, State.VX]
+        gap += self._car.width / 2 + self._limits.track_margin
         lower, upper = data.lower[:, CORRIDOR_ROW], data.upper[:, CORRIDOR_ROW]
         np.subtract(gap, centre.right, out=lower)
         np.subtract(centre.left, gap, out=upper)

@@ -151,6 +151,13 @@ class MpccSettings(VenueSettings):
     delay: float = setting(
         0.025, "Time from a tick until its command acts", "s", within=(0.0, 0.2), live=True
     )
+    delay_error: float = setting(
+        0.02,
+        "By how much `delay` may be wrong; the corridor narrows with this and the speed",
+        "s",
+        within=(0.0, 0.2),
+        live=True,
+    )
     qp_tolerance: float = setting(1e-3, "Accuracy of each QP", within=(1e-10, 0.1))
     seed: int = setting(0, "Seed of the GP's random replacement", within=(0, 2**31 - 1))
     weights: Weights = Weights()
@@ -161,6 +168,10 @@ class MpccSettings(VenueSettings):
     def check(self) -> None:
         if self.gp.file and self.gp.model:
             raise InputError("gp.file and gp.model are both set; choose one residual model")
+
+    def without_delay(self) -> MpccSettings:
+        """For a controller that gets the true state, and whose commands act at once."""
+        return self.updated({"delay": 0.0, "delay_error": 0.0})
 
     @property
     def period(self) -> float:

@@ -107,7 +107,7 @@ class Simulation:
             mpcc, lab = mpcc.updated({"seed": seed}), lab.updated({"seed": seed})
         check_faults(lab.faults, ideal=ideal)
         if ideal:
-            mpcc = mpcc.updated({"delay": 0.0})
+            mpcc = mpcc.without_delay()
         self.track, car, plant = mpcc.load_track(), mpcc.load_car(), plant or lab.load_plant()
         self.controller = Controller(mpcc, self.track, car)
         self.plant = Plant(plant, start_motion(lab, self.track), 0.0 if ideal else lab.actuator_lag)

@@ -43,7 +43,7 @@ def test_unfinished_laps_give_status_1_with_the_result_and_the_reason(cli):
         (("--set", "mpcc.weights.progres=2"), "weights.progress"),
         (("--set", "simulator.faults.flip=true"), "needs the ROS graph"),
         (("--set", "mpcc.gp.file=missing.json"), "missing.json"),
-        (("--trace", "no/such/folder/trace.csv"), "no/such/folder"),
+        (("--trace", "."), "folder"),
     ],
 )
 def test_bad_input_gives_status_2_and_its_cause(cli, monkeypatch, tmp_path, arguments, cause):

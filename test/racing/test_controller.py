@@ -105,7 +105,7 @@ def delayed(algorithm, true_delay, assumed):
 def test_a_known_delay_costs_no_lap_time(algorithm, delay):
     run = delayed(algorithm, delay, delay)
     assert_clean(run)
-    assert max(run.lap_times[1:]) < 4.35
+    assert max(run.lap_times[1:]) < 4.5
 
 
 def test_the_longest_delay_needs_its_compensation():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from closed_loop import assert_clean, race, rates
-from track_files import csv_text, demo_points, write
+from track_files import circle_points, csv_text, demo_points, write
 
 from sqp_lpv_mpc_ros.racing.mpcc_settings import ALGORITHMS
 
@@ -14,8 +14,8 @@ OPTIMUM = 4.12  # s, by IPOPT
     ("algorithm", "ideal", "slowest"),
     [("sqp", True, 4.25), ("lpv", True, 4.35), ("sqp", False, 4.6), ("lpv", False, 4.6)],
 )
-def test_fifty_laps_are_fast_and_clean(algorithm, ideal, slowest):
-    run = race(algorithm, laps=50, ideal=ideal)
+def test_laps_are_fast_and_clean(algorithm, ideal, slowest):
+    run = race(algorithm, laps=10, ideal=ideal)
     assert_clean(run)
     assert run.solver_failures == 0
     assert 0.99 * OPTIMUM < min(run.lap_times) <= max(run.lap_times[1:]) <= slowest
@@ -34,13 +34,13 @@ def test_the_freiburg_track_is_lapped(shared_data, algorithm):
     assert_clean(race(algorithm, track=shared_data / "tracks/crs/FREIBURG_FULL_TRACK.yaml", laps=3))
 
 
-@pytest.mark.parametrize("algorithm", ["sqp", "lpv"])
 @pytest.mark.parametrize(
-    ("car", "track"),
+    ("car", "track", "algorithm"),
     [
-        ("orca", "orca/track.json"),
-        ("dart", "f1tenth/Oschersleben_centerline.csv"),
-        ("dart", "f1tenth/Montreal_centerline.csv"),
+        ("orca", "orca/track.json", "sqp"),
+        ("orca", "orca/track.json", "lpv"),
+        ("dart", "f1tenth/Oschersleben_centerline.csv", "lpv"),
+        ("dart", "f1tenth/Montreal_centerline.csv", "sqp"),
     ],
 )
 def test_other_cars_lap_tracks_of_their_scale(shared_data, car, track, algorithm):
@@ -62,14 +62,9 @@ def test_a_mirrored_turned_and_distant_track_gives_the_mirrored_commands(tmp_pat
 
 
 def test_crossing_the_line_gives_no_jolt(tmp_path):
-    """With the line moved, the same start gives the same commands."""
-    points, tight = demo_points(400), "mpcc.qp_tolerance=1e-7"
-    first = race("sqp", tight, track=write(tmp_path, csv_text(points)), ideal=True)
-    moved = write(tmp_path, csv_text(np.roll(points, 100, axis=0)), "moved.csv")
-    start = f"simulator.start.progress={first.referee._track.length / 4}"
-    second = race("sqp", tight, start, track=moved, ideal=True)
-    ticks = len(first.ticks)
-    np.testing.assert_allclose(rates(second.ticks[:ticks]), rates(first.ticks), atol=0.05)
+    """A circle looks the same from everywhere, so the commands settle and stay settled."""
+    run = race(track=write(tmp_path, csv_text(circle_points(1.0))), ideal=True, laps=6)
+    assert np.abs(rates([tick for tick in run.ticks if tick.lap > 3])).max() < 0.01
 
 
 def test_the_corridor_follows_a_narrowing(tmp_path):

@@ -101,7 +101,7 @@ def growth(
 
 
 def _changed(config: Config, **changes: object) -> Config:
-    return dataclasses.replace(config, mpcc=config.mpcc.updated({"delay": 0.0, **changes}))
+    return dataclasses.replace(config, mpcc=config.mpcc.without_delay().updated(changes))
 
 
 def _our_heat(config: Config) -> Heat:

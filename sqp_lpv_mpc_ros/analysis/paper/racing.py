@@ -19,6 +19,7 @@ _LAPS, _QUICK_LAPS = 10, 2
 _EXACT_QP = "mpcc.qp_tolerance=1e-8"  # so that the residuals are the method's, not the QP solver's
 # Whatever the defaults are, these are the paper's cost and its LPV-MPC on the car.
 PAPERS_SETTINGS = (
+    "mpcc.delay_error=0",
     "mpcc.weights.slide=0",
     "mpcc.weights.final_heading=0",
     "mpcc.lpv.guard=false",

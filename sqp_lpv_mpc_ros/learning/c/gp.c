@@ -138,11 +138,14 @@ static void gather_features(const struct query *q, const double *rows, int first
     features[f] = weighted_sum(q->projection + f * q->variables, variables, 0, q->variables);
 }
 
-// The mean's gradient in scaled features, averaged along the line from `from` to `to`.
+// Replaces the mean's gradient at `to`, in scaled features, by its average from `from` to `to`.
+// A line of no length keeps it exactly.
 static void integrate_gradient(const struct query *q, const struct output *o, const vec *from,
                                const vec *to, vec *gradient) {
   vec path[o->features], offset[o->features], length = splat(0);
   for (int f = 0; f < o->features; f++) path[f] = to[f] - from[f], length += path[f] * path[f];
+  const mask moved = length != 0.0;
+  for (int f = 0; f < o->features; f++) gradient[f] = keep(~moved, gradient[f]);
   for (int j = 0; j < o->count; j++) {
     // The squared distance from point j is a parabola in the position along the line.
     vec start = splat(0), slope = start, mass = start, moment = start;
@@ -155,8 +158,9 @@ static void integrate_gradient(const struct query *q, const struct output *o, co
       const vec share = q->shares[node] * bell(start + position * (slope + position * length));
       mass += share, moment += position * share;
     }
+    const vec weight = keep(moved, splat(o->signal * o->weights[j]));
     for (int f = 0; f < o->features; f++)
-      gradient[f] -= o->signal * o->weights[j] * (offset[f] * mass + path[f] * moment);
+      gradient[f] -= weight * (offset[f] * mass + path[f] * moment);
   }
 }
 
@@ -168,7 +172,7 @@ static void predict_output(const struct query *q, int w, int first, const vec *p
   for (int j = 0; j < o.count; j++) {
     const vec term = o.weights[j] * (column[j] = kernel(&o, at, j));
     mean += term;
-    for (int f = 0; !q->nodes && f < o.features; f++)
+    for (int f = 0; f < o.features; f++)
       gradient[f] += term * (o.scaled[j * o.features + f] - at[f]);
   }
   if (q->nodes) {
@@ -180,13 +184,15 @@ static void predict_output(const struct query *q, int w, int first, const vec *p
   for (int v = 0; v < q->variables; v++) jacobian[v] = splat(0);
   for (int f = 0; f < o.features; f++) {
     const vec slope = gradient[f] / o.length_scales[f];
-    for (int v = 0; v < q->variables; v++) jacobian[v] += slope * q->projection[f * q->variables + v];
+    for (int v = 0; v < q->variables; v++)
+      jacobian[v] += slope * q->projection[f * q->variables + v];
   }
   for (int lane = 0; lane < LANES && first + lane < q->count; lane++) {
     const long entry = (long)(first + lane) * q->gp->outputs + w;
     q->values[entry] = mean[lane];
     if (q->with_variance) q->variances[entry] = variance[lane] < 0 ? 0 : variance[lane];
-    for (int v = 0; v < q->variables; v++) q->jacobians[entry * q->variables + v] = jacobian[v][lane];
+    for (int v = 0; v < q->variables; v++)
+      q->jacobians[entry * q->variables + v] = jacobian[v][lane];
   }
 }
 

@@ -199,8 +199,8 @@ static int give_missed_rows(struct solver *s) {
       const int i = stage * nr + row;
       if (s->given[i] || !is_bounded(qp, i)) continue;
       const double *step = qp->steps + stage * nz;
-      const double value =
-          row < nz ? step[row] : dot(qp->constraint_jacobians + (stage * ng + row - nz) * nz, step, nz);
+      const double *jacobians = qp->constraint_jacobians + stage * ng * nz;
+      const double value = row < nz ? step[row] : dot(jacobians + (row - nz) * nz, step, nz);
       broken |= value < qp->lower[i] || value > qp->upper[i];
       s->given[i] = is_near(qp, i, value);
     }

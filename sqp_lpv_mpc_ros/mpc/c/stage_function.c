@@ -24,7 +24,7 @@ struct stage_function {
   int nodes_used;                  // out: summed over the stages
 };
 
-// Interleaving independent chains saves a fifth of the time, but makes large models slow to compile.
+// Interleaving independent chains saves a fifth of the time, but large models compile slowly.
 #if OPERATIONS < 3000 && !defined(__clang__)
 __attribute__((optimize("schedule-insns", "sched-pressure")))
 #endif
@@ -37,8 +37,11 @@ static __attribute__((noinline)) void evaluate(const struct stage_function *f,
   static const double share[] = {1 / 6.0, 1 / 3.0, 1 / 3.0, 1 / 6.0}, reach[] = {0.5, 0.5, 1.0};
   const double step = f->step / f->substeps;
   vec start[RESULTS], probe[RESULTS];
+  // Unrolled, these arrays become variables, and those that the model never reads are dropped.
+#pragma GCC unroll 128
   for (int i = 0; i < RESULTS; i++) result[i] = i < VALUES ? point[i] : splat(0);
   for (int substep = 0; substep < f->substeps; substep++) {
+#pragma GCC unroll 128
     for (int i = 0; i < RESULTS; i++) start[i] = probe[i] = result[i];
 #pragma GCC unroll 1
     for (int k = 0; k < 4; k++) {
@@ -74,16 +77,19 @@ static int embeds(const vec *result, const vec *at_anchor, const vec *path, doub
 // Replaces the Jacobian in `result` by its mean from anchor to point. Returns the nodes used.
 static int integrate(const struct stage_function *f, const vec *point, const vec *anchor,
                      const vec *parameters, vec *result) {
-  vec path[VARIABLES], between[VARIABLES], at_node[RESULTS], at_anchor[RESULTS];
+  vec path[VARIABLES], between[VARIABLES], at_node[RESULTS], at_anchor[RESULTS], at_point[RESULTS];
+  for (int i = VALUES; i < RESULTS; i++) at_point[i] = result[i];
   for (int i = 0; i < VARIABLES; i++) path[i] = point[i] - anchor[i];
   if (f->rules > 1) evaluate(f, anchor, parameters, at_anchor);
   int node = 0;
   for (int rule = 0; rule < f->rules; rule++) {
-    for (int i = VALUES; i < RESULTS; i++) result[i] = splat(0);
+    // Summing departures from the point's Jacobian gives it back exactly when the path is empty.
+    for (int i = VALUES; i < RESULTS; i++) result[i] = at_point[i];
     for (const int end = node + f->rule_sizes[rule]; node < end; node++) {
       for (int i = 0; i < VARIABLES; i++) between[i] = anchor[i] + f->nodes[node] * path[i];
       evaluate(f, between, parameters, at_node);
-      for (int i = VALUES; i < RESULTS; i++) result[i] += f->weights[node] * at_node[i];
+      for (int i = VALUES; i < RESULTS; i++)
+        result[i] += f->weights[node] * (at_node[i] - at_point[i]);
     }
     if (rule + 1 < f->rules && embeds(result, at_anchor, path, f->tolerance)) break;
   }

@@ -24,7 +24,8 @@ INLINE vec turned_sine(vec angle, int quarters) {
                                   1 / 40320.0,        -1 / 3628800.0,     1 / 479001600.0,
                                   -1 / 87178291200.0, 1 / 20922789888000.0};
   // Adding this rounds to a whole number, and leaves it in the lowest bits.
-  const double rounder = 0x1.8p52, quarter = 1.5707963267948966, quarter_rest = 6.123233995736766e-17;
+  const double rounder = 0x1.8p52;
+  const double quarter = 1.5707963267948966, quarter_rest = 6.123233995736766e-17;
   const vec rounded = angle * M_2_PI + rounder, whole = rounded - rounder;
   const vec rest =
       VECTOR_FNMADD(whole, splat(quarter_rest), VECTOR_FNMADD(whole, splat(quarter), angle));

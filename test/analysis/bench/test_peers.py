@@ -11,7 +11,10 @@ from sqp_lpv_mpc_ros.racing.mpcc_settings import ALGORITHMS
 
 
 def exact(*overrides, **flags):
-    return load_config(overrides=["mpcc.delay=0", "mpcc.qp_tolerance=1e-8", *overrides], **flags)
+    return load_config(
+        overrides=["mpcc.delay=0", "mpcc.delay_error=0", "mpcc.qp_tolerance=1e-8", *overrides],
+        **flags,
+    )
 
 
 def commands(driver, config, ticks):

@@ -10,7 +10,7 @@ from sqp_lpv_mpc_ros.config import load_config
 from sqp_lpv_mpc_ros.racing.commands import Command
 from sqp_lpv_mpc_ros.sim.lockstep import simulate
 
-CONFIG = load_config(overrides=["mpcc.delay=0"])
+CONFIG = load_config(overrides=["mpcc.delay=0", "mpcc.delay_error=0"])
 
 
 class Clocked(OurDriver):
