@@ -75,7 +75,7 @@ def driving(lab):
     """The car must still be driving after the test, and have touched nothing."""
     lab.drive()
     yield lab
-    assert lab.is_driving(), lab.safety[-1].reason
+    lab.wait_until(lab.is_driving, "a car that is still driving", timeout=0)
     assert lab.laps[-1].wall_contacts == 0
 
 

@@ -1,6 +1,8 @@
 """Nodes stay off DDS's shared memory, and seek no more peers than ROS would."""
 
 import os
+import subprocess
+import sys
 from xml.etree import ElementTree
 
 import psutil
@@ -11,6 +13,18 @@ from sqp_lpv_mpc_ros.nodes.transport import profile, udp_only
 
 HUMBLE, JAZZY, KILTED = 3, 7, 9
 LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+SHARED_MEMORY = "/dev/shm/fast"
+PLAIN_NODE = """
+import rclpy
+rclpy.init(args=["--ros-args", "--disable-external-lib-logs"])
+node = rclpy.create_node("plain")
+print(open("/proc/self/maps").read())
+node.destroy_node()
+"""
+
+
+def test_a_plain_node_does_use_shared_memory(ros_domain):
+    assert SHARED_MEMORY in subprocess.check_output([sys.executable, "-c", PLAIN_NODE], text=True)
 
 
 def test_a_running_node_has_no_shared_memory_and_no_multicast_socket(graph):
@@ -18,12 +32,8 @@ def test_a_running_node_has_no_shared_memory_and_no_multicast_socket(graph):
     graph.start(nodes=["car_interface"])
     graph.wait_until(lambda: diagnostics, "the node to be heard")
 
-    def shared_memory(process):
-        return [item.path for item in process.memory_maps() if "/dev/shm/fast" in item.path]
-
     node = psutil.Process(graph.pid("car_interface"))
-    assert shared_memory(psutil.Process())  # as ROS has it by default
-    assert shared_memory(node) == []
+    assert not any(SHARED_MEMORY in item.path for item in node.memory_maps())
     ports = {connection.laddr.port for connection in node.net_connections("udp")}
     multicast_port = 7400 + 250 * graph.domain
     assert multicast_port not in ports
