@@ -11,6 +11,7 @@
 #include <blasfeo.h>
 #include <hpipm_d_ocp_qp_ipm.h>
 
+#include "blasfeo_kernels.h"
 #include "stage_qp.h"
 
 enum { SOLVED, MAX_ITERATIONS, FAILED };
