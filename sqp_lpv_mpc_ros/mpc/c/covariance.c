@@ -33,7 +33,8 @@ static void tighten(const struct covariance *c, int stage) {
     c->backoff[i] = 0;
     if (!c->tightened[row] || (c->lower[i] == -INFINITY && c->upper[i] == INFINITY)) continue;
     for (int j = 0; j < nz; j++) unit[j] = j == row;
-    close_loop(c, row < nz ? unit : c->qp->constraint_jacobians + (stage * ng + row - nz) * nz, closed);
+    const double *jacobians = c->qp->constraint_jacobians + stage * ng * nz;
+    close_loop(c, row < nz ? unit : jacobians + (row - nz) * nz, closed);
     double variance = 0;
     for (int j = 0; j < nx; j++)
       if (closed[j] != 0) variance += closed[j] * dot(covariance + j * nx, closed, nx);
@@ -49,10 +50,12 @@ static void advance(const struct covariance *c, int stage) {
   const double *before = c->covariances + stage * nx * nx;
   double *after = c->covariances + (stage + 1) * nx * nx;
   double closed[nx * nx], product[nx * nx];
-  for (int i = 0; i < nx; i++) close_loop(c, c->qp->dynamics + (stage * nx + i) * nz, closed + i * nx);
+  for (int i = 0; i < nx; i++)
+    close_loop(c, c->qp->dynamics + (stage * nx + i) * nz, closed + i * nx);
   memset(product, 0, sizeof product);
   for (int i = 0; i < nx; i++)
-    for (int k = 0; k < nx; k++) add_scaled(product + i * nx, closed[i * nx + k], before + k * nx, nx);
+    for (int k = 0; k < nx; k++)
+      add_scaled(product + i * nx, closed[i * nx + k], before + k * nx, nx);
   for (int i = 0; i < nx; i++)
     for (int j = 0; j <= i; j++) {
       double sum = c->process_noise[i * nx + j] + dot(product + i * nx, closed + j * nx, nx);

@@ -36,7 +36,8 @@ void assemble_dynamics(const struct assembly *a) {
       for (int w = 0; w < nw; w++) {
         const double share = a->residual_matrix[i * nw + w];
         qp->defects[row] += share * a->residual_values[stage * nw + w];
-        add_scaled(qp->dynamics + row * nz, share, a->residual_jacobians + (stage * nw + w) * nz, nz);
+        add_scaled(qp->dynamics + row * nz, share,
+                   a->residual_jacobians + (stage * nw + w) * nz, nz);
       }
     }
   for (int stage = 0; stage <= N; stage++)
@@ -67,7 +68,8 @@ static double assemble_cost(const struct assembly *a, int stage, int with_hessia
     if (!with_hessian) continue;
     memset(weighted_row, 0, sizeof weighted_row);
     for (int k = 0; k < ny; k++) add_scaled(weighted_row, 2 * weights[k], jacobian + k * nz, nz);
-    for (int j = 0; j < nz; j++) add_scaled(hessian + j * nz, jacobian[i * nz + j], weighted_row, nz);
+    for (int j = 0; j < nz; j++)
+      add_scaled(hessian + j * nz, jacobian[i * nz + j], weighted_row, nz);
   }
   return cost;
 }
@@ -109,7 +111,8 @@ void judge(struct iterate *it) {
     const double *multipliers = it->multipliers + stage * nr;
     for (int j = 0; j < nz; j++) gradient[j] = qp->gradients[stage * nz + j] + multipliers[j];
     for (int g = 0; g < ng; g++)
-      add_scaled(gradient, multipliers[nz + g], qp->constraint_jacobians + (stage * ng + g) * nz, nz);
+      add_scaled(gradient, multipliers[nz + g],
+                 qp->constraint_jacobians + (stage * ng + g) * nz, nz);
     for (int i = 0; i < nx; i++) {
       const int row = stage * nx + i;
       if (stage < N) add_scaled(gradient, it->costates[row], qp->dynamics + row * nz, nz);

@@ -18,7 +18,7 @@ INLINE vec polynomial(vec z, const double *terms, int count) {
 
 // sin(angle + quarters pi/2), from Taylor series on [-pi/4, pi/4].
 INLINE vec turned_sine(vec angle, int quarters) {
-  static const double sine[] = {-1 / 6.0,        1 / 120.0,        -1 / 5040.0,         1 / 362880.0,
+  static const double sine[] = {-1 / 6.0,        1 / 120.0,        -1 / 5040.0, 1 / 362880.0,
                                 -1 / 39916800.0, 1 / 6227020800.0, -1 / 1307674368000.0};
   static const double cosine[] = {-1 / 2.0,           1 / 24.0,           -1 / 720.0,
                                   1 / 40320.0,        -1 / 3628800.0,     1 / 479001600.0,

@@ -56,7 +56,8 @@ export function buildControls({ algorithms, tunable }) {
       set(name, field.value);
       field.blur(); // so that it shows what the controller took
     };
-    return element("label", { title: `${name}: ${meaning}` }, unit ? `${label}, ${unit}` : label, field);
+    const caption = unit ? `${label}, ${unit}` : label;
+    return element("label", { title: `${name}: ${meaning}` }, caption, field);
   });
   byId("algorithms").replaceChildren(...buttons);
   byId("weights").replaceChildren(...fields);

@@ -1,7 +1,9 @@
 // The track from above, with the car, its trail and its plan.
 import { blankCanvas, byId, setText } from "./elements.js";
 
-const SPEED_COLOURS = [[92, 86, 214], [48, 146, 224], [44, 200, 170], [150, 222, 80], [253, 231, 60]];
+const SPEED_COLOURS = [
+  [92, 86, 214], [48, 146, 224], [44, 200, 170], [150, 222, 80], [253, 231, 60],
+];
 const TRAIL_TICKS = 110;
 const MARGIN = { side: 16, top: 26, bottom: 34 };
 const FOLLOW_CAR_WIDTHS = 30;

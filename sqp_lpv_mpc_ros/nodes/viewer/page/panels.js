@@ -20,7 +20,8 @@ function showSafety(safety, silence) {
   const { state, reason, blocker } = safety;
   const hindrance = blocker && blocker !== reason && `cannot arm: ${blocker}`;
   setText("safety-state", state, SAFETY_TONES[state]);
-  setText("safety-reason", state === "driving" ? "" : [reason, hindrance].filter(Boolean).join("; "));
+  const reasons = state === "driving" ? [] : [reason, hindrance].filter(Boolean);
+  setText("safety-reason", reasons.join("; "));
 }
 
 function showLaps({ rows, wall_contacts }, algorithms) {
@@ -47,7 +48,8 @@ function showTiming({ deadline_ms, missed_deadlines, qp }, ticks) {
   pen.fillRect(0, height - deadline, width, 1);
   pen.fillText(`deadline ${deadline_ms.toFixed(1)} ms`, 0, height - deadline - 4);
   times.sort((a, b) => a - b);
-  const [median, most] = [times[times.length >> 1], times.at(-1)].map((ms) => ms?.toFixed(1) ?? "–");
+  const [median, most] = [times[times.length >> 1], times.at(-1)]
+    .map((ms) => ms?.toFixed(1) ?? "–");
   const text = `median ${median} ms · max ${most} ms · ${qp.replace("_", " ")}`;
   setText("timing-text", text, qp === "failed" ? "bad" : "");
   setText("missed", `${missed_deadlines} missed`, missed_deadlines ? "warn" : "");
@@ -59,7 +61,9 @@ function showGp({ status, settings, prediction }, ticks) {
   const share = inBand.reduce((sum, value) => sum + value, 0) / inBand.length;
   const backoff = Math.max(0, ...(prediction?.stages ?? []).map((stage) => stage[3]));
   const facts = {
-    "Data points": settings["gp.model"] ? "own model" : `${status.gp_points} of ${settings["gp.points"]}`,
+    "Data points": settings["gp.model"]
+      ? "own model"
+      : `${status.gp_points} of ${settings["gp.points"]}`,
     "Largest back-off": used ? `${(1000 * backoff).toFixed(0)} mm` : "–",
     "Errors within 2σ": used && inBand.length ? `${(100 * share).toFixed(0)} %` : "–",
   };
@@ -75,12 +79,15 @@ function showLinks({ nodes, status, battery }, silence) {
     const heard = node && node.age + silence < SILENT_S;
     const className = (heard && LEVEL_TONES[node.level]) || "bad";
     const title = Object.entries(node?.values ?? {}).map((entry) => entry.join(": ")).join("\n");
-    return element("li", { className, title }, element("b", {}, name), heard ? node.message : "silent");
+    const message = heard ? node.message : "silent";
+    return element("li", { className, title }, element("b", {}, name), message);
   };
   setChildren("nodes", [...new Set([...LINKS, ...Object.keys(nodes).sort()])].map(item));
   const figures = [];
   if (status?.pose_age_ms != null) figures.push(`pose ${status.pose_age_ms.toFixed(0)} ms old`);
-  if (battery?.voltage != null && battery.age < SILENT_S) figures.push(`${battery.voltage.toFixed(2)} V`);
+  if (battery?.voltage != null && battery.age < SILENT_S) {
+    figures.push(`${battery.voltage.toFixed(2)} V`);
+  }
   setText("link-figures", figures.join(" · "));
 }
 
