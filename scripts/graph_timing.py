@@ -22,7 +22,8 @@ from sqp_lpv_mpc_ros.racing.mpcc_settings import ALGORITHMS
 
 WARM_STARTS = 3
 LAPS = 3
-RATES = (60, 80, 100, 120, 150, 200, 250, 300)  # Hz
+RATES = (45, 60, 75, 90, 105, 120, 150, 180)  # Hz
+LOOK_AHEAD = 40 / 30  # s, as by default; with half of it the car crashes
 MOST_MISSED = 0.01
 
 
@@ -92,16 +93,18 @@ def latency_cells(overrides: Sequence[str]) -> str:
 
 
 def rate(overrides: Sequence[str]) -> None:
-    """Raise the rate until 1 % of deadlines are missed. The horizon keeps its number of stages."""
-    print_header("rate (Hz)", "missed deadlines", "wall contacts", "best lap (s)")
+    """Raise the rate until 1 % of deadlines are missed. The horizon grows with it."""
+    print_header("rate (Hz)", "horizon", "missed deadlines", "wall contacts", "best lap (s)")
     held = "none of these"
     for hertz in RATES:
+        horizon = round(LOOK_AHEAD * hertz)
         with own_namespace() as remote:
-            settings = [f"mpcc.rate={hertz}", *overrides]
+            settings = [f"mpcc.rate={hertz}", f"mpcc.horizon={horizon}", *overrides]
             race, failure = race_until(remote, settings, lambda race: len(race.lap_times) >= LAPS)
         missed = race.missed_deadlines / max(len(race.tick_times) + race.missed_deadlines, 1)
         best = failure or f"{min(race.lap_times):.2f}"
-        print(f"| {hertz} | {100 * missed:.1f} % | {race.wall_contacts} | {best} |", flush=True)
+        cells = f"{hertz} | {horizon} | {100 * missed:.1f} % | {race.wall_contacts} | {best}"
+        print(f"| {cells} |", flush=True)
         if failure or race.wall_contacts or missed >= MOST_MISSED:
             break
         held = f"{hertz} Hz"

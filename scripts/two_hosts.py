@@ -12,6 +12,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -41,6 +42,9 @@ def network() -> Iterator[None]:
             ip(f"-n {host.name} address add {host.address}/30 dev cable")
             ip(f"-n {host.name} link set cable up")
             ip(f"-n {host.name} link set lo up")
+        # The kernel takes up to a second, and DDS ignores a link that was down when it started.
+        while not all("state UP" in ip(f"-n {host.name} link show cable") for host in (LAB, DESK)):
+            time.sleep(0.05)
         yield
 
 

@@ -143,7 +143,9 @@ class MpccSettings(VenueSettings):
 
     algorithm: str = setting("sqp", "The method", choices=ALGORITHMS, live=True)
     backend: str = setting("hpipm", "What solves the QP", choices=BACKENDS)
-    rate: float = setting(30.0, "Ticks per second; also the model's step", "Hz", within=(5, 500))
+    rate: float = setting(
+        30.0, "Ticks and stages per second; raise `horizon` with it", "Hz", within=(5, 500)
+    )
     horizon: int = setting(40, "Stages predicted", within=(5, 400))
     substeps: int = setting(
         3, "RK4 steps per stage; raised if the car needs more to be stable", within=(1, 50)
