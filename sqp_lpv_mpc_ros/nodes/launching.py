@@ -50,6 +50,7 @@ def _node(spec: NodeSpec, namespace: str, folder: Path) -> Node:
     return Node(
         package=_PACKAGE,
         executable=spec.name,
+        exec_name=spec.name,  # else its lines carry the name of the prefix
         namespace=namespace,
         parameters=[str(spec.write_parameters(folder))],
         output="screen",
