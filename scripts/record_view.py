@@ -24,7 +24,7 @@ from sqp_lpv_mpc_ros.racing.mpcc_settings import ALGORITHMS
 
 _FRAME = 0.07  # s; GIF counts in hundredths
 _PAGE_UPDATE = 0.3  # s in which the page redraws all of its panels
-_SIZE = (1040, 640)
+_SIZE = (1280, 760)
 _COLOURS = 128
 # Answers the page from `window.recorded`, giving each frame's ticks once.
 _PLAYER = """

@@ -12,7 +12,9 @@ def open_browser(width, height, niceness=0):
     assert driver_path, "chromedriver is missing; run scripts/install_browser.sh"
     options = webdriver.ChromeOptions()
     for argument in (
-        *("--headless=new", "--no-sandbox", "--disable-gpu", "--disable-dev-shm-usage"),
+        *("--headless=new", "--disable-gpu", "--disable-dev-shm-usage"),
+        *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
+        *(["--no-sandbox"] if os.geteuid() == 0 else []),  # Chromium refuses root without it
         *("--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"),
     ):
         options.add_argument(argument)
