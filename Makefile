@@ -18,7 +18,7 @@ race: setup
 setup: tools .venv/installed
 
 test: lint browser
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n 2 $(ARGS)
 
 lint: setup .venv/test-tools
 	$(BIN)/ruff check .
@@ -44,7 +44,7 @@ browser:
 .venv/installed: .venv/created pyproject.toml setup.py CMakeLists.txt package.xml \
 		requirements.txt resource/requirements-ros.txt $(wildcard msg/*.msg)
 	@echo "Installing into .venv and building the ROS messages (about two minutes)" >&2
-	@$(PIP) --editable . >&2
+	@PYTHONWARNINGS="ignore:Editable installation" $(PIP) --editable . >&2
 	@touch $@
 
 .venv/test-tools: .venv/created pyproject.toml

@@ -31,6 +31,29 @@ HAS_ROS = all(map(importlib.util.find_spec, ("rclpy", "sqp_lpv_mpc_ros.msg")))
 collect_ignore = [] if HAS_ROS or HAS_ROS_WHEELS else ["nodes"]
 
 
+def runs_in_real_time(item):
+    return "ros_domain" in getattr(item, "fixturenames", ())
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Two cores carry one graph at a time, so one worker takes all of those, and takes them first.
+
+    Any other file stays on one worker, which then builds its fixtures once.
+    """
+    items.sort(key=lambda item: not runs_in_real_time(item))
+    for item in items:
+        item.add_marker(
+            pytest.mark.xdist_group("graph" if runs_in_real_time(item) else item.path.stem)
+        )
+
+
+def pytest_runtest_setup(item):
+    """Computation gives way to the other worker's graph."""
+    if not runs_in_real_time(item):
+        os.setpriority(os.PRIO_PROCESS, 0, max(os.getpriority(os.PRIO_PROCESS, 0), 10))
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     """Where ROS has wheels, a ROS test may be skipped only for want of the public data."""

@@ -14,7 +14,7 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.publisher import Publisher
+from rclpy.publisher import Publisher, PublisherEventCallbacks
 from rclpy.subscription import Subscription
 from rclpy.timer import Timer
 from std_srvs.srv import Trigger
@@ -103,7 +103,9 @@ class BaseNode(Node, Generic[_S]):
 
     def publisher(self, topic: topics.Topic) -> Publisher:
         """A publisher of `topic`."""
-        return self.create_publisher(topic.type, topic.name, topic.qos)
+        # Each event handler slows every wake of the executor, and readers warn of a mismatch too.
+        no_events = PublisherEventCallbacks(use_default_callbacks=False)
+        return self.create_publisher(topic.type, topic.name, topic.qos, event_callbacks=no_events)
 
     def subscribe(
         self, topic: topics.Topic, callback: Callable[[Any], None], *, needed_within: float = 0.0

@@ -51,6 +51,12 @@ class Mocap:
         self._graph.wait_until(lambda: answered() or offer() or offer(), f"the state at {now}")
         return self._states[-1]
 
+    def catch_up(self):
+        """The timer may have answered for a pose that is still on its way."""
+        seconds = self._convert.to_seconds
+        while seconds((state := self.send()).header.stamp) - seconds(state.pose_stamp) > PERIOD / 2:
+            pass
+
     def skip(self, frames):
         self.frames = itertools.count(next(self.frames) + frames)
 
@@ -75,9 +81,11 @@ def test_it_follows_a_best_effort_publisher_through_every_fault(graph):
         assert_tracks(mocap.send(**fault))
         assert_tracks(mocap.drive(3))
 
+    mocap.catch_up()
     mocap.skip(10)
     assert (state := mocap.send(hidden=True)).quality == state.COASTING
     assert_tracks(mocap.drive(3))
+    mocap.catch_up()
     mocap.skip(100)
     assert (state := mocap.send(hidden=True)).quality == state.LOST
     assert_tracks(mocap.drive(20))

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import resource
 import signal
 import sqlite3
@@ -51,6 +52,9 @@ def race(ros_domain, tmp_path_factory):
 
             def has_driven():
                 if not graph.is_driving():
+                    if re.search("backwards|off the track", graph.safety[-1].blocker):
+                        graph.set("simulator", "faults.put_down", True)
+                        graph.wait(0.5)  # the estimator believes only a lasting move
                     with contextlib.suppress(RunError):
                         graph.call(topics.ARM)
                 return sum(status.may_drive for status in statuses[start:]) >= ticks
