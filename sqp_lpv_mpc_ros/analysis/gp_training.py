@@ -14,7 +14,8 @@ from ..racing.car import Car
 from ..racing.residuals import OUTPUTS, Sampler, projection
 from .logs import Log, stretches
 
-ONLINE_NOISE = (0.3, 0.2, 1.5)  # of a sample from the estimator, with the default sensors
+# What the GP cannot predict of a live sample: the largest RMS on mismatched cars, default sensors.
+ONLINE_NOISE = (0.35, 0.27, 1.5)
 _HELD_OUT = 0.3
 _FEWEST_SAMPLES = 30
 _MOST_FOR_THE_PRIOR = 400  # samples of one log
