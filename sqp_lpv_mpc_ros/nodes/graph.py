@@ -24,7 +24,6 @@ NODES = (*SIMULATION_NODES, *OBSERVERS, "player")
 
 # A node ends when the process with this id, its parent, has died.
 LAUNCHER_VARIABLE = "SQP_LPV_MPC_LAUNCHER"
-OBSERVER_NICENESS = 10
 
 _PATIENCE = 3.0  # s
 _RECORDER_PATIENCE = 30.0  # s; it has a file to finish

@@ -14,7 +14,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
 from ..namespaces import parse_namespace
-from .graph import OBSERVER_NICENESS, OBSERVERS, NodeSpec, node_environment
+from .graph import OBSERVERS, NodeSpec, node_environment
 from .launch_arguments import NAMESPACE, Argument, plan_launch, race_arguments
 
 _PACKAGE = "sqp_lpv_mpc_ros"
@@ -50,12 +50,10 @@ def _node(spec: NodeSpec, namespace: str, folder: Path) -> Node:
     return Node(
         package=_PACKAGE,
         executable=spec.name,
-        exec_name=spec.name,  # else its lines carry the name of the prefix
         namespace=namespace,
         parameters=[str(spec.write_parameters(folder))],
         output="screen",
         additional_env=node_environment(),
-        prefix=f"nice -n {OBSERVER_NICENESS}" if observer else None,
         sigterm_timeout=str(spec.patience),
         on_exit=None if observer else Shutdown(reason=f"{spec.name} has ended"),
     )

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import gc
 import inspect
 import os
 import signal
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -20,6 +22,7 @@ from .graph import LAUNCHER_VARIABLE
 from .transport import udp_only
 
 _STOP_POLL = 0.02  # s; with the radio's delay, well within the 100 ms allowed for stopping
+_LOW_PRIORITY = 10  # added niceness
 
 
 class _StopRequest:
@@ -38,14 +41,19 @@ class _StopRequest:
         return self._signalled or (self._launcher != 0 and os.getppid() != self._launcher)
 
 
-def run_node(create: Callable[[], BaseNode[Any]]) -> int:
-    """Spin a node until it has finished or is told to stop, and return the exit status."""
+def run_node(create: Callable[[], BaseNode[Any]], *, low_priority: bool = False) -> int:
+    """Spin a node until it has finished or is told to stop, and return the exit status.
+
+    `low_priority` begins after start-up, which on a busy computer would otherwise outlast a race.
+    """
     stop = _StopRequest()
     try:
         with udp_only():
             _join_ros()
             node = create()
         try:
+            if low_priority:
+                _lower_priority()
             _spin(node, stop)
         finally:
             node.close()
@@ -64,6 +72,15 @@ def _join_ros() -> None:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
         raise InputError(f"ROS refuses its arguments or environment: {error}") from None
+
+
+def _lower_priority() -> None:
+    """On Linux each thread has its own, and DDS has started several."""
+    niceness = os.getpriority(os.PRIO_PROCESS, 0) + _LOW_PRIORITY
+    threads = [int(task.name) for task in Path("/proc/self/task").glob("*")]
+    for thread in threads or [0]:
+        with contextlib.suppress(ProcessLookupError):
+            os.setpriority(os.PRIO_PROCESS, thread, niceness)
 
 
 def _spin(node: BaseNode[Any], stop: _StopRequest) -> None:

@@ -96,4 +96,4 @@ class Recorder(BaseNode[RecorderSettings]):
 
 def main() -> int:
     """Run the node."""
-    return run_node(Recorder)
+    return run_node(Recorder, low_priority=True)

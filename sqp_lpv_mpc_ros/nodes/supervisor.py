@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from ..errors import InputError, RunError
-from .graph import OBSERVER_NICENESS, OBSERVERS, NodeSpec, node_environment
+from .graph import NodeSpec, node_environment
 
 _KEPT_LINES = 200
 _BAD_INPUT = 2
@@ -43,9 +43,6 @@ class NodeProcess:
             # Out of the terminal's reach, so that the supervisor decides the order of stopping.
             preexec_fn=os.setpgrp,
         )
-        if self.name in OBSERVERS:
-            niceness = os.getpriority(os.PRIO_PROCESS, 0) + OBSERVER_NICENESS
-            os.setpriority(os.PRIO_PROCESS, self.process.pid, niceness)
         self._reader = threading.Thread(target=self._read, args=(on_line,), daemon=True)
         self._reader.start()
 

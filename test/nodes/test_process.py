@@ -1,7 +1,10 @@
 """The life of a node's process."""
 
+import os
 import subprocess
 import sys
+
+import psutil
 
 FIRST_WARNING = """
 import os, sys
@@ -32,3 +35,15 @@ def test_the_first_log_line_does_not_visit_every_module(ros_domain, tmp_path):
     command = [sys.executable, script, "--ros-args", "--disable-external-lib-logs"]
     paths, modules = map(int, subprocess.check_output(command).split())
     assert paths < modules / 10
+
+
+def test_observers_give_way_to_the_car_with_every_thread(graph):
+    def niceness(node):
+        threads = psutil.Process(graph.pid(node)).threads()
+        return {os.getpriority(os.PRIO_PROCESS, thread.id) for thread in threads}
+
+    own = os.getpriority(os.PRIO_PROCESS, 0)
+    graph.start("viewer.port=0", nodes=["estimator", "viewer"])
+    graph.wait_until(lambda: niceness("viewer") == {min(own + 10, 19)}, "a low priority")
+    graph.wait_until(lambda: "estimator" in graph.running_nodes(), "the estimator")
+    assert niceness("estimator") == {own}

@@ -7,4 +7,4 @@ def main() -> int:
     from ..process import run_node
     from .node import ViewerNode
 
-    return run_node(ViewerNode)
+    return run_node(ViewerNode, low_priority=True)
