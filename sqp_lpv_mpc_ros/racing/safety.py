@@ -98,19 +98,18 @@ class Safety:
         if new_pose:
             self._mocap, self._pose_fault = now, self._judge_age("poses", pose_age)
         self._estimate_fault = self._judge_estimate(estimate) or self._pose_fault
-        self._stop_for(self._estimate_fault)
+        self._stop_for_input(now, self._estimate_fault)
 
     def hear_command(self, now: float, command: Command, age: float) -> None:
         """A command has arrived, which was stamped `age` ago."""
         self._controller = now
         self._command_fault = self._judge_command(command) or self._judge_age("commands", age)
-        self._stop_for(self._command_fault)
+        self._stop_for_input(now, self._command_fault)
 
     def update(self, now: float) -> None:
         """Stop if an input has gone silent. In simulation, arm for the first time."""
+        self._stop_for(self._own_pause(now))
         gap, self._updated = now - self._updated, now
-        if gap > self._settings.timeout:
-            self._stop_for(f"car_interface did not run for {gap:.2f} s")
         # After one late update, what seems silent may only be unread.
         if gap > _LATE_UPDATE and not self._was_late:
             self._reading_until = now + _TIME_TO_READ
@@ -143,6 +142,15 @@ class Safety:
     def _stop_for(self, fault: str) -> None:
         if fault and self.driving:
             self.stop(fault)
+
+    def _stop_for_input(self, now: float, fault: str) -> None:
+        """An input that waited out a pause of ours is old through no fault of its sender."""
+        if fault:
+            self._stop_for(self._own_pause(now) or fault)
+
+    def _own_pause(self, now: float) -> str:
+        gap = now - self._updated
+        return f"car_interface did not run for {gap:.2f} s" if gap > self._settings.timeout else ""
 
     def _fault(self, now: float) -> str:
         """The fault that is furthest upstream, as it may be the cause of the others."""

@@ -121,6 +121,17 @@ def test_after_a_long_pause_of_its_own_fresh_inputs_do_not_restart_the_car():
     assert bench.safety.reason == "car_interface did not run for 0.20 s"
 
 
+@pytest.mark.parametrize("first", ["estimate", "command"])
+def test_an_input_that_waited_out_a_pause_is_not_blamed_for_it(first):
+    bench = Bench()
+    now = bench.ms / 1000 + 1.5
+    if first == "estimate":
+        bench.safety.hear_estimate(now, bench.estimate._replace(pose_stamp=now - 1.5), 1.5)
+    else:
+        bench.safety.hear_command(now, bench.command, 1.5)
+    assert bench.safety.reason == "car_interface did not run for 1.50 s"
+
+
 def test_after_a_short_pause_unread_inputs_are_not_taken_for_silence():
     bench = Bench()
     bench.run(30)  # the last command is 31 ms old
