@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sqp_lpv_mpc_ros.nodes.launching import race_description
+from sqp_lpv_mpc_ros.nodes.launch.actions import race_description
 
 
 def generate_launch_description():

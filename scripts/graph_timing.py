@@ -13,12 +13,12 @@ import numpy as np
 from watched_race import megabytes, own_namespace, race_until
 
 from sqp_lpv_mpc_ros.msg import CarCommand, ControllerStatus
-from sqp_lpv_mpc_ros.nodes import topics
-from sqp_lpv_mpc_ros.nodes.convert import to_seconds
-from sqp_lpv_mpc_ros.nodes.graph import plan_race
-from sqp_lpv_mpc_ros.nodes.race import Race
-from sqp_lpv_mpc_ros.nodes.supervisor import Supervisor
-from sqp_lpv_mpc_ros.racing.mpcc_settings import ALGORITHMS
+from sqp_lpv_mpc_ros.nodes.client.race import Race
+from sqp_lpv_mpc_ros.nodes.launch.graph import plan_race
+from sqp_lpv_mpc_ros.nodes.launch.supervisor import Supervisor
+from sqp_lpv_mpc_ros.nodes.messages import topics
+from sqp_lpv_mpc_ros.nodes.messages.convert import to_seconds
+from sqp_lpv_mpc_ros.racing.controller.settings import ALGORITHMS
 
 WARM_STARTS = 3
 LAPS = 3

@@ -13,7 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 from sqp_lpv_mpc_ros.config import load_config
-from sqp_lpv_mpc_ros.racing.mpcc_settings import ALGORITHMS
+from sqp_lpv_mpc_ros.racing.controller.settings import ALGORITHMS
 from sqp_lpv_mpc_ros.sim.lockstep import simulate
 from sqp_lpv_mpc_ros.sim.mismatch import mismatched
 

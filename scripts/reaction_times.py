@@ -21,11 +21,11 @@ from diagnostic_msgs.msg import DiagnosticArray
 
 from sqp_lpv_mpc_ros.errors import Error, RunError
 from sqp_lpv_mpc_ros.msg import CarState, SafetyState
-from sqp_lpv_mpc_ros.nodes import topics
-from sqp_lpv_mpc_ros.nodes.convert import to_seconds
-from sqp_lpv_mpc_ros.nodes.graph import SIMULATION_NODES, NodeSpec, simulation_config
-from sqp_lpv_mpc_ros.nodes.remote import Remote
-from sqp_lpv_mpc_ros.nodes.supervisor import Supervisor
+from sqp_lpv_mpc_ros.nodes.client.remote import Remote
+from sqp_lpv_mpc_ros.nodes.launch.graph import SIMULATION_NODES, NodeSpec, simulation_config
+from sqp_lpv_mpc_ros.nodes.launch.supervisor import Supervisor
+from sqp_lpv_mpc_ros.nodes.messages import topics
+from sqp_lpv_mpc_ros.nodes.messages.convert import to_seconds
 from sqp_lpv_mpc_ros.settings import Value
 
 PATIENCE = 90.0  # s; the first start compiles the controller

@@ -20,7 +20,7 @@ from typing import Any
 from browser import open_browser
 from PIL import Image
 
-from sqp_lpv_mpc_ros.racing.mpcc_settings import ALGORITHMS
+from sqp_lpv_mpc_ros.racing.controller.settings import ALGORITHMS
 
 _FRAME = 0.07  # s; GIF counts in hundredths
 _PAGE_UPDATE = 0.3  # s in which the page redraws all of its panels

@@ -11,12 +11,13 @@ from types import ModuleType
 
 from rclpy.qos import DurabilityPolicy
 
-from sqp_lpv_mpc_ros.nodes import replay_graph, topics
-from sqp_lpv_mpc_ros.nodes.bag_settings import PlayerSettings
-from sqp_lpv_mpc_ros.nodes.graph import NODES, GraphConfig
-from sqp_lpv_mpc_ros.nodes.launch_arguments import race_arguments
+from sqp_lpv_mpc_ros.nodes.launch import replay_graph
+from sqp_lpv_mpc_ros.nodes.launch.arguments import race_arguments
+from sqp_lpv_mpc_ros.nodes.launch.bag_settings import PlayerSettings
+from sqp_lpv_mpc_ros.nodes.launch.graph import NODES, GraphConfig
+from sqp_lpv_mpc_ros.nodes.messages import topics
 from sqp_lpv_mpc_ros.nodes.viewer import standard
-from sqp_lpv_mpc_ros.racing.venue import VenueSettings
+from sqp_lpv_mpc_ros.racing.track_and_car import TrackAndCarSettings
 from sqp_lpv_mpc_ros.settings import Declaration, Value
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
@@ -114,7 +115,7 @@ def sections() -> Iterator[str]:
         rows = ((f"`{item.name}`", literal(item.default), item.description) for item in arguments)
         yield table(("argument", "default", "meaning"), rows)
     yield PARAMETERS
-    shared = VenueSettings.declarations()
+    shared = TrackAndCarSettings.declarations()
     yield parameter_table(shared)
     nodes = {field.name: field.default for field in dataclasses.fields(GraphConfig)}
     for node, settings in {**nodes, "player": PlayerSettings()}.items():

@@ -13,9 +13,9 @@ import time
 
 from watched_race import megabytes, own_namespace, race_until
 
-from sqp_lpv_mpc_ros.nodes.race import Race
-from sqp_lpv_mpc_ros.nodes.remote import Remote
-from sqp_lpv_mpc_ros.racing.mpcc_settings import ALGORITHMS
+from sqp_lpv_mpc_ros.nodes.client.race import Race
+from sqp_lpv_mpc_ros.nodes.client.remote import Remote
+from sqp_lpv_mpc_ros.racing.controller.settings import ALGORITHMS
 
 FAULTS = {"packet_loss": 0.05, "occlusion_rate": 0.5, "occlusion_length": 0.05}
 BETWEEN_SWITCHES = (0.2, 4.0)  # s

@@ -9,9 +9,9 @@ import tempfile
 from pathlib import Path
 
 from sqp_lpv_mpc_ros.cli.main import main
-from sqp_lpv_mpc_ros.racing.car import Car
-from sqp_lpv_mpc_ros.racing.car_files import save_car
-from sqp_lpv_mpc_ros.racing.learner import DEFAULT_GP
+from sqp_lpv_mpc_ros.racing.controller.learner import DEFAULT_GP
+from sqp_lpv_mpc_ros.racing.vehicle.car import Car
+from sqp_lpv_mpc_ros.racing.vehicle.car_files import save_car
 from sqp_lpv_mpc_ros.sim.mismatch import mismatched
 
 SEEDS = range(1000, 1012)

@@ -9,9 +9,9 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from sqp_lpv_mpc_ros.nodes.graph import plan_race
-from sqp_lpv_mpc_ros.nodes.race import Race
-from sqp_lpv_mpc_ros.nodes.remote import Remote
+from sqp_lpv_mpc_ros.nodes.client.race import Race
+from sqp_lpv_mpc_ros.nodes.client.remote import Remote
+from sqp_lpv_mpc_ros.nodes.launch.graph import plan_race
 
 
 class _Enough(Exception):

@@ -16,10 +16,10 @@ from .errors import InputError
 from .files.parameter_files import EVERY_NODE, read_parameter_file
 from .hardware.settings import CarInterfaceSettings, MocapSettings
 from .namespaces import DEFAULT_NAMESPACE
-from .racing.car_files import car_tuning
+from .racing.controller.settings import MpccSettings
 from .racing.estimator.settings import EstimatorSettings
-from .racing.mpcc_settings import MpccSettings
-from .racing.venue import VenueSettings
+from .racing.track_and_car import TrackAndCarSettings
+from .racing.vehicle.car_files import car_tuning
 from .settings import Declaration, Settings, Value, flatten, unknown_name
 from .sim.settings import SimulatorSettings
 
@@ -28,7 +28,7 @@ _Layer = dict[str, Value]
 _Known = Mapping[str, Declaration]
 
 # The nodes must agree on these, so what mpcc is given goes for the others too.
-_SHARED = tuple(VenueSettings.declarations())
+_SHARED = tuple(TrackAndCarSettings.declarations())
 _NAMES_OR_FILES = ("track", "car", "plant")
 # One file serves `race` and `simulate`, though only the ROS graph has these nodes.
 _GRAPH_ONLY_NODES = ("viewer", "recorder", "player")

@@ -3,10 +3,10 @@
 import pytest
 
 from sqp_lpv_mpc_ros.msg import SafetyState
-from sqp_lpv_mpc_ros.nodes import topics
-from sqp_lpv_mpc_ros.nodes.graph import SIMULATION_NODES, NodeSpec, simulation_config
-from sqp_lpv_mpc_ros.nodes.remote import Remote
-from sqp_lpv_mpc_ros.nodes.supervisor import Supervisor
+from sqp_lpv_mpc_ros.nodes.client.remote import Remote
+from sqp_lpv_mpc_ros.nodes.launch.graph import SIMULATION_NODES, NodeSpec, simulation_config
+from sqp_lpv_mpc_ros.nodes.launch.supervisor import Supervisor
+from sqp_lpv_mpc_ros.nodes.messages import topics
 
 PATIENCE = 90.0  # s; the first start compiles the controller, maybe on busy cores
 # A busy machine pauses processes for longer than a lab would tolerate.

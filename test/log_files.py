@@ -7,8 +7,8 @@ from open_loop import CHRONOS, measure
 from rosbags.rosbag1 import Writer as Ros1Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from sqp_lpv_mpc_ros.analysis.bags.definitions import own_type, shipped_types
-from sqp_lpv_mpc_ros.analysis.bags.writer import BagWriter
+from sqp_lpv_mpc_ros.bags.definitions import own_type, shipped_types
+from sqp_lpv_mpc_ros.bags.writer import BagWriter
 from sqp_lpv_mpc_ros.racing.commands import CommandHistory
 
 EPOCH = 1_700_000_000.0

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from sqp_lpv_mpc_ros.racing.car import Car
 from sqp_lpv_mpc_ros.racing.commands import Command, CommandHistory
 from sqp_lpv_mpc_ros.racing.estimator import Estimator, EstimatorSettings
+from sqp_lpv_mpc_ros.racing.vehicle.car import Car
 from sqp_lpv_mpc_ros.sim.plant import Plant
 
 CHRONOS = Car()

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from sqp_lpv_mpc_ros import __version__
-from sqp_lpv_mpc_ros.analysis.bags.definitions import own_type, shipped_types
-from sqp_lpv_mpc_ros.analysis.bags.writer import BagWriter
+from sqp_lpv_mpc_ros.bags.definitions import own_type, shipped_types
+from sqp_lpv_mpc_ros.bags.writer import BagWriter
 from sqp_lpv_mpc_ros.config import load_config
 from sqp_lpv_mpc_ros.sim.lockstep import Simulation
 

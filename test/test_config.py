@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from sqp_lpv_mpc_ros.config import Config, load_config, node_settings
 from sqp_lpv_mpc_ros.errors import InputError
-from sqp_lpv_mpc_ros.racing.mpcc_settings import MpccSettings
+from sqp_lpv_mpc_ros.racing.controller.settings import MpccSettings
 
 SHIPPED = Path(__file__).parents[1] / "config"
 TUNED_CAR = "base: chronos\nsettings: {mpcc: {horizon: 21, delay: 0.01, seed: 1, rate: 21}}"

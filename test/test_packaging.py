@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import pytest
 
 from sqp_lpv_mpc_ros import __version__
-from sqp_lpv_mpc_ros.nodes.graph import NODES
+from sqp_lpv_mpc_ros.nodes.launch.graph import NODES
 
 ROOT = Path(__file__).parents[1]
 MANIFEST = ElementTree.parse(ROOT / "package.xml").getroot()

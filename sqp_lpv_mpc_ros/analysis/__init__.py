@@ -1,1 +1,1 @@
-"""Work on recorded runs, and the studies and benchmarks."""
+"""Work on recorded runs: logs, replay, reports, identification and the race line."""

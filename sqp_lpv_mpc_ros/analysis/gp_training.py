@@ -10,8 +10,8 @@ import numpy as np
 from ..arrays import Array
 from ..errors import InputError
 from ..learning import GaussianProcess, GpFile, Hyperparameters
-from ..racing.car import Car
-from ..racing.residuals import OUTPUTS, Sampler, projection
+from ..racing.controller.residuals import OUTPUTS, Sampler, projection
+from ..racing.vehicle.car import Car
 from .logs import Log, stretches
 
 # What the GP cannot predict of a live sample: the largest RMS on mismatched cars, default sensors.

@@ -26,9 +26,9 @@ from ..errors import InputError, RunError
 from ..files.atomic import write_atomically
 from ..mpc.compiler import cache_directory
 from ..racing import vehicle
-from ..racing.car import Car
-from ..racing.mpcc_settings import Limits, MpccSettings
+from ..racing.controller.settings import Limits, MpccSettings
 from ..racing.track import Track, TrackSamples
+from ..racing.vehicle.car import Car
 
 _GATES_PER_WIDTH = 6
 _MIN_GATES, _MAX_GATES = 100, 1500
@@ -91,7 +91,7 @@ def raceline(
 
 def _cache_path(track: Track, car: Car, limits: Limits) -> Path:
     digest = hashlib.sha256(json.dumps([track.to_dict(), car.values(), limits.values()]).encode())
-    for source in (__file__, vehicle.__file__):
+    for source in (__file__, vehicle.model.__file__):
         digest.update(Path(source).read_bytes())
     return cache_directory() / f"raceline-{digest.hexdigest()[:24]}.npy"
 

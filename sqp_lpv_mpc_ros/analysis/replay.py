@@ -11,14 +11,14 @@ import numpy as np
 
 from .. import __version__
 from ..arrays import Array
+from ..bags import stamp_seconds
+from ..bags.recording import CarRecording, ControllerRun
 from ..config import split_override
 from ..errors import InputError
 from ..racing.controller import Controller
+from ..racing.controller.settings import MpccSettings
 from ..racing.estimate import Estimate, Quality
-from ..racing.mpcc_settings import MpccSettings
 from ..settings import Value, unknown_name
-from .bags import stamp_seconds
-from .bags.recording import CarRecording, ControllerRun
 
 COMMAND = ("torque", "steer", "torque_rate", "steer_rate", "duration")
 _OUTCOME = (*COMMAND, "cost", "tick_ms", "failed")

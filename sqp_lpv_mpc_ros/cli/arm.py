@@ -11,7 +11,7 @@ from .ros import connect
 def run(namespace: NamespaceOption = DEFAULT_NAMESPACE, as_json: JsonFlag = False) -> None:
     """Let the car drive, or say what prevents it."""
     with connect(namespace) as remote:
-        from ..nodes.topics import ARM
+        from ..nodes.messages.topics import ARM
 
         answer = remote.call(ARM)
     emit({"message": answer}, answer, as_json=as_json)

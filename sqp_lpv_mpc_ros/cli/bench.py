@@ -41,9 +41,9 @@ def run(
     as_json: JsonFlag = False,
 ) -> None:
     """Time every algorithm and back end in closed loop, beside acados and l4acados."""
-    from ..analysis import bench
     from ..config import load_config
     from ..mpc.backends import BACKENDS
+    from ..studies import bench
 
     if growth and backends:
         raise InputError("--growth times one back end; choose it with --set mpcc.backend=NAME")

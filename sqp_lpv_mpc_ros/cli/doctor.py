@@ -161,8 +161,8 @@ def _solver() -> _Finding:
 
 def _ros(namespace: str) -> _Finding:
     with connect(namespace) as remote:
-        from ..nodes.round_trip import round_trip
-        from ..nodes.transport import may_use_shared_memory
+        from ..nodes.client.round_trip import round_trip
+        from ..nodes.launch.transport import may_use_shared_memory
 
         found = round_trip(remote)
     if may_use_shared_memory():

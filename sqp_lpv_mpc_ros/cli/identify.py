@@ -37,7 +37,7 @@ def run(
 ) -> None:
     """Fit the car's parameters and input delay to a log, and write them as a car file."""
     from ..analysis.identify import HORIZON, identify
-    from ..racing.car_files import car_tuning, save_car
+    from ..racing.vehicle.car_files import car_tuning, save_car
 
     check_output(output, log)
     drive, settings, start = open_log(

@@ -15,7 +15,7 @@ from .output import progress_bar
 if TYPE_CHECKING:
     from ..analysis.logs import Log
     from ..config import Config
-    from ..racing.car import Car
+    from ..racing.vehicle.car import Car
 
 LogArgument = Annotated[
     Path, typer.Argument(metavar="LOG", help="A bag, a trace, or another lab's CSV file.")

@@ -52,7 +52,7 @@ def run(
     as_json: JsonFlag = False,
 ) -> None:
     """Race in real time with the ROS graph. Ctrl-C stops the car and every node."""
-    from ..nodes.graph import plan_race
+    from ..nodes.launch.graph import plan_race
 
     specs = plan_race(
         hardware=hardware,
@@ -69,7 +69,7 @@ def run(
     )
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     with connect(namespace) as remote, _status_line(console) as show:
-        from ..nodes.race import Race
+        from ..nodes.client.race import Race
 
         race = Race(remote, laps, hardware=hardware, say=console.print)
         failure = race.run(specs, show)

@@ -33,9 +33,9 @@ def run(
     as_json: JsonFlag = False,
 ) -> None:
     """Repeat a recorded run's ticks, or show what another controller would have commanded."""
-    from ..analysis.bags import open_bag
-    from ..analysis.bags.recording import CarRecording
     from ..analysis.replay import parse_changes, replay
+    from ..bags import open_bag
+    from ..bags.recording import CarRecording
     from ..files.tables import write_csv
 
     flags = {"mpcc.algorithm": algorithm, "mpcc.car": car}

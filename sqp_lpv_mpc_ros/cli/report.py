@@ -73,9 +73,9 @@ def _check_count(runs: int) -> None:
 
 def _recorded(path: Path, name: str) -> list[Drive]:
     """The runs of our controller in a file, if it has any."""
-    from ..analysis.bags import is_bag, open_bag
-    from ..analysis.bags.recording import CarRecording, recorded_cars
     from ..analysis.report import recorded_drives
+    from ..bags import is_bag, open_bag
+    from ..bags.recording import CarRecording, recorded_cars
 
     drives: list[Drive] = []
     if is_bag(path):

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from ..analysis import paper
 from ..errors import InputError
 from ..files.atomic import check_writable
 from ..settings import unknown_name
+from ..studies import paper
 from .output import JsonFlag, emit, progress_bar
 
 _Studies = Annotated[
@@ -33,7 +33,7 @@ def run(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the paper's studies, and write each table and figure beside the paper's numbers."""
-    from ..analysis.paper.workers import Workers, usable_cores
+    from ..studies.paper.workers import Workers, usable_cores
 
     names = list(dict.fromkeys(studies or paper.STUDIES))
     for name in names:

@@ -52,7 +52,7 @@ def run(
     """Fit the residual GP to logs with GPyTorch, and write it for `gp.file`."""
     from ..analysis.gp_training import ONLINE_NOISE, residual_data, train
     from ..files.atomic import check_writable
-    from ..racing.residuals import DEFAULT_FEATURES, FEATURES, OUTPUTS
+    from ..racing.controller.residuals import DEFAULT_FEATURES, FEATURES, OUTPUTS
 
     names = _parse("--features", features, Declaration(DEFAULT_FEATURES, "", choices=FEATURES))
     floor = _parse("--least-noise", least_noise, Declaration(ONLINE_NOISE, "", low=0, high=1e4))

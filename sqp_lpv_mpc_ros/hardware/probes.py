@@ -7,10 +7,10 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .battery import Battery
+from .chronos.battery import Battery
+from .chronos.radio import Radio, Reading
 from .qualisys import QualisysClient
-from .radio import Radio, Reading
-from .rigid_bodies import Pose
+from .qualisys.rigid_bodies import Pose
 from .settings import CarInterfaceSettings, MocapSettings
 
 _POLL = 0.02  # s

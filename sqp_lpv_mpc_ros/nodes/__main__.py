@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-from .graph import NODES
+from .launch.graph import NODES
 
 if len(sys.argv) < 2 or sys.argv[1] not in NODES:
     print(f"error: name a node: {', '.join(NODES)}", file=sys.stderr)

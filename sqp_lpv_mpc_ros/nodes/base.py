@@ -25,9 +25,9 @@ from ..config import node_settings
 from ..errors import Error
 from ..files.parameter_files import ROS_OWN_PARAMETERS
 from ..settings import Settings
-from . import topics
-from .convert import header
-from .parameters import to_descriptor, to_parameter
+from .messages import topics
+from .messages.convert import header
+from .messages.parameters import to_descriptor, to_parameter
 
 _S = TypeVar("_S", bound=Settings)
 

@@ -12,16 +12,16 @@ from sensor_msgs.msg import BatteryState
 from sqp_lpv_mpc_ros.msg import CarCommand, CarSensors, CarState, SafetyState
 
 from ..errors import InputError
-from ..hardware.battery import Battery
+from ..hardware.chronos.battery import Battery
+from ..hardware.chronos.radio import Radio, Reading
 from ..hardware.clocks import system_time
-from ..hardware.radio import Radio, Reading
 from ..hardware.settings import CarInterfaceSettings
 from ..racing.commands import Command
 from ..racing.safety import Mode, Safety
-from . import topics
 from .base import BaseNode, Health
-from .convert import command_message, header, to_command, to_estimate
-from .process import run_node
+from .launch.process import run_node
+from .messages import topics
+from .messages.convert import command_message, header, to_command, to_estimate
 
 _SAFETY_PERIOD = 0.2  # s
 _BATTERY_PERIOD = 1.0  # s

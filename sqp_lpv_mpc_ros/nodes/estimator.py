@@ -9,14 +9,14 @@ from geometry_msgs.msg import PoseStamped
 
 from sqp_lpv_mpc_ros.msg import CarCommand, CarSensors
 
-from ..racing.car_files import load_car
 from ..racing.estimate import Quality
 from ..racing.estimator import Estimator, yaw_from_quaternion
 from ..racing.estimator.settings import EstimatorSettings
-from . import topics
+from ..racing.vehicle.car_files import load_car
 from .base import BaseNode, Health
-from .convert import state_message, to_command, to_seconds
-from .process import run_node
+from .launch.process import run_node
+from .messages import topics
+from .messages.convert import state_message, to_command, to_seconds
 
 _GAP = 0.02  # s without a pose after which the timer publishes
 _MISTIMED = "poses are stamped too far from this computer's time; synchronise the clocks"

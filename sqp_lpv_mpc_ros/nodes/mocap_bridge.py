@@ -10,12 +10,12 @@ from geometry_msgs.msg import PoseStamped
 
 from ..hardware.clocks import system_time
 from ..hardware.qualisys import QualisysClient
-from ..hardware.rigid_bodies import Pose
+from ..hardware.qualisys.rigid_bodies import Pose
 from ..hardware.settings import MocapSettings
-from . import topics
 from .base import BaseNode, Health
-from .convert import header, to_stamp
-from .process import run_node
+from .launch.process import run_node
+from .messages import topics
+from .messages.convert import header, to_stamp
 
 _LASTING = 2.0  # s after which a problem is more than an occlusion or a start-up
 

@@ -10,17 +10,17 @@ from sqp_lpv_mpc_ros.msg import CarCommand, CarState, SafetyState
 
 from ..errors import InputError
 from ..racing.controller import Controller
+from ..racing.controller.deadlines import Deadlines
+from ..racing.controller.settings import MpccSettings
+from ..racing.controller.tick import TickReport
 from ..racing.estimate import Estimate, Quality
-from ..racing.mpcc_settings import MpccSettings
-from ..racing.referee import Referee
-from ..racing.tick import TickReport
-from . import topics
+from ..racing.track.referee import Referee
 from .base import BaseNode, Health
-from .controller_log import ControllerLog
-from .convert import command_message, laps_message, to_estimate
-from .deadlines import Deadlines
-from .mpcc_messages import prediction_message, status_message
-from .process import run_node
+from .launch.process import run_node
+from .messages import topics
+from .messages.controller_log import ControllerLog
+from .messages.convert import command_message, laps_message, to_estimate
+from .messages.mpcc import prediction_message, status_message
 
 _SAFETY_SILENCE = 1.0  # s after which the car is taken not to be driving
 

@@ -11,16 +11,16 @@ from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.client import Client
 from rosgraph_msgs.msg import Clock
 
-from ..analysis.bags import open_bag
-from ..analysis.bags.recording import CarRecording
+from ..bags import open_bag
+from ..bags.recording import CarRecording
 from ..errors import InputError
 from ..settings import Value
-from . import topics
-from .bag_settings import PlayerSettings, check_replay_namespace
 from .base import BaseNode, Health
-from .convert import to_stamp
-from .parameters import to_parameter
-from .process import run_node
+from .launch.bag_settings import PlayerSettings, check_replay_namespace
+from .launch.process import run_node
+from .messages import topics
+from .messages.convert import to_stamp
+from .messages.parameters import to_parameter
 
 _PLAYED = (topics.POSE, topics.APPLIED_COMMAND, topics.SENSORS, topics.SAFETY)
 _STEP = 0.005  # s of simulated time between two messages on /clock

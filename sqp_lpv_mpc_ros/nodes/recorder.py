@@ -9,12 +9,12 @@ from typing import Any
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from ..analysis.bags.writer import BagWriter
+from ..bags.writer import BagWriter
 from ..errors import RunError
-from . import topics
-from .bag_settings import RecorderSettings
 from .base import BaseNode, Health
-from .process import run_node
+from .launch.bag_settings import RecorderSettings
+from .launch.process import run_node
+from .messages import topics
 
 _RECORDED = (
     *(topics.SETUP, topics.SETTINGS_CHANGES, topics.SNAPSHOTS, topics.NODE_SETTINGS),

@@ -10,11 +10,11 @@ from ..hardware.clocks import system_time
 from ..racing.estimate import Estimate
 from ..sim.lab import SimulatedLab
 from ..sim.settings import ONE_SHOT_FAULTS, Faults, SimulatorSettings
-from . import topics
 from .base import BaseNode, Health
-from .convert import laps_message, state_message
-from .parameters import to_parameter
-from .process import run_node
+from .launch.process import run_node
+from .messages import topics
+from .messages.convert import laps_message, state_message
+from .messages.parameters import to_parameter
 
 _AT_REST = {f"faults.{name}": getattr(Faults(), name) for name in ONE_SHOT_FAULTS}
 

@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 
 from ..arrays import Array
-from ..hardware.rigid_bodies import Pose, compose
+from ..hardware.qualisys.rigid_bodies import Pose, compose
 from .qtm_server import NEWEST_PROTOCOL, QtmServer
 from .sensors import Sensors
 from .settings import Faults, SimulatorSettings

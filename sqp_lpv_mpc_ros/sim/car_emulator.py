@@ -9,8 +9,8 @@ import numpy as np
 
 from ..hardware import chronos
 from ..hardware.chronos import Drive, Packet, Ping
+from ..hardware.chronos.datagrams import DatagramSocket
 from ..hardware.clocks import system_time
-from ..hardware.datagrams import DatagramSocket
 from ..hardware.settings import LOOPBACK
 from ..racing.commands import Setpoint
 from .plant import Plant

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..racing.car import Car
-from ..racing.referee import Referee
 from ..racing.track import Track
+from ..racing.track.referee import Referee
+from ..racing.vehicle.car import Car
 from .cameras import Cameras
 from .car_emulator import CarEmulator
 from .plant import Plant

@@ -11,16 +11,16 @@ import numpy as np
 
 from ..arrays import Array
 from ..hardware.settings import CarInterfaceSettings
-from ..racing.car import Car
 from ..racing.commands import Command, CommandHistory, Setpoint
 from ..racing.controller import Controller
+from ..racing.controller.settings import MpccSettings
+from ..racing.controller.tick import TickReport
 from ..racing.estimate import Estimate, Quality
 from ..racing.estimator import Estimator
 from ..racing.estimator.settings import EstimatorSettings
-from ..racing.mpcc_settings import MpccSettings
-from ..racing.referee import Referee
-from ..racing.tick import TickReport
+from ..racing.track.referee import Referee
 from ..racing.vehicle import State
+from ..racing.vehicle.car import Car
 from .lockstep_links import Links, check_faults
 from .plant import Plant
 from .settings import SimulatorSettings, start_motion

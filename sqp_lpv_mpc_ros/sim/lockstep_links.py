@@ -12,10 +12,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..racing.car import Car
 from ..racing.commands import Command
 from ..racing.estimate import Estimate
 from ..racing.estimator import Estimator
+from ..racing.vehicle.car import Car
 from .sensors import Sensors
 from .settings import Faults, SimulatorSettings
 

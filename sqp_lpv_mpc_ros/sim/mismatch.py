@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..racing.car import Car
+from ..racing.vehicle.car import Car
 
 _PARAMETERS = ("m", "I", "Df", "Dr", "Bf", "Br", "Cm1")
 

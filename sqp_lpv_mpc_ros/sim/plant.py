@@ -7,9 +7,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..racing.car import Car
 from ..racing.commands import Setpoint
 from ..racing.vehicle import MotionModel
+from ..racing.vehicle.car import Car
 
 _STEP = 0.002  # s; a fifth of the controller's integration step
 

@@ -12,7 +12,7 @@ from xml.sax.saxutils import escape
 from qtm_rt.packet import QRTComponentType, QRTEvent, QRTPacketType
 
 from ..errors import InputError
-from ..hardware.rigid_bodies import MILLIMETRE, Pose
+from ..hardware.qualisys.rigid_bodies import MILLIMETRE, Pose
 from ..hardware.settings import LOOPBACK
 
 NEWEST_PROTOCOL = (1, 25)

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from ..arrays import Array
-from ..racing.car import Car
 from ..racing.vehicle import State, wrap_angle
+from ..racing.vehicle.car import Car
 from .settings import SimulatorSettings
 
 

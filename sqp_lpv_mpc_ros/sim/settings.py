@@ -9,10 +9,10 @@ import numpy as np
 
 from ..arrays import Array
 from ..hardware.settings import PORTS, QTM_PORT, RADIO_PORT
-from ..racing.car import Car
-from ..racing.car_files import load_car
 from ..racing.track import Track
-from ..racing.venue import VenueSettings
+from ..racing.track_and_car import TrackAndCarSettings
+from ..racing.vehicle.car import Car
+from ..racing.vehicle.car_files import load_car
 from ..settings import Settings, setting
 
 QTM_STATES = ("streaming", "idle", "silent", "off")
@@ -72,7 +72,7 @@ ONE_SHOT_FAULTS = ("occlusion", "jump", "flip", "put_down", "qtm_restart", "car_
 
 
 @dataclass(frozen=True)
-class SimulatorSettings(VenueSettings):
+class SimulatorSettings(TrackAndCarSettings):
     """The simulated car, its sensors and its links."""
 
     plant: str = setting("", "The simulated car: a shipped name or a file; empty takes `car`")

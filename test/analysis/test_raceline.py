@@ -7,10 +7,10 @@ from track_files import write
 from sqp_lpv_mpc_ros.analysis import raceline as module
 from sqp_lpv_mpc_ros.analysis.raceline import raceline
 from sqp_lpv_mpc_ros.errors import InputError, RunError
-from sqp_lpv_mpc_ros.racing.car import Car
-from sqp_lpv_mpc_ros.racing.mpcc_settings import Limits, MpccSettings
+from sqp_lpv_mpc_ros.racing.controller.settings import Limits, MpccSettings
 from sqp_lpv_mpc_ros.racing.track import load_track
 from sqp_lpv_mpc_ros.racing.vehicle import MotionModel
+from sqp_lpv_mpc_ros.racing.vehicle.car import Car
 
 CRS = {"torque_min": 0, "torque_max": 1, "steer": 0.3, "torque_rate": 0.7, "steer_rate": 4}
 CRS |= {"vx_max": 3.2, "vy": 2, "yaw_rate": 4, "track_margin": 0.01}

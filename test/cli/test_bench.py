@@ -3,7 +3,7 @@
 import pytest
 from peer_libraries import HAS_L4ACADOS, needs_acados
 
-from sqp_lpv_mpc_ros.analysis.bench import comparison_text
+from sqp_lpv_mpc_ros.studies.bench import comparison_text
 
 
 @needs_acados

@@ -6,7 +6,7 @@ from log_files import columns_of, own_messages, write_bag, write_log
 from open_loop import rms, truth_at, weave
 
 from sqp_lpv_mpc_ros.cli.log_options import open_log
-from sqp_lpv_mpc_ros.racing.car_files import load_car
+from sqp_lpv_mpc_ros.racing.vehicle.car_files import load_car
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import pytest
 
 from sqp_lpv_mpc_ros.config import load_config
-from sqp_lpv_mpc_ros.racing.car_files import car_tuning, load_car
+from sqp_lpv_mpc_ros.racing.vehicle.car_files import car_tuning, load_car
 
 
 def test_the_identified_car_laps_the_worn_plant_where_the_nominal_one_cannot(cli, tmp_path):

@@ -99,7 +99,7 @@ def test_no_node_outlives_a_killed_race(race, graph):
 
 
 def test_a_real_car_waits_to_be_armed_and_is_slowed_before_it_is_stopped(race, graph, cli):
-    from sqp_lpv_mpc_ros.nodes import topics
+    from sqp_lpv_mpc_ros.nodes.messages import topics
 
     graph.start(nodes=["simulator"])
     lab, statuses = graph.config.simulator, graph.listen(topics.STATUS)

@@ -9,10 +9,10 @@ import pytest
 from browser import open_browser
 from recorded_run import EPOCH, drive, edited, message, write_bag
 
-from sqp_lpv_mpc_ros.analysis.bags import open_bag
-from sqp_lpv_mpc_ros.analysis.bags.recording import CarRecording
 from sqp_lpv_mpc_ros.analysis.report import recorded_drives, summary, tables
 from sqp_lpv_mpc_ros.analysis.report.panels import extremes
+from sqp_lpv_mpc_ros.bags import open_bag
+from sqp_lpv_mpc_ros.bags.recording import CarRecording
 
 SWITCH, TICKS = 190, 330
 FIGURES = ("line", "laps", "states", "inputs", "solver", "prediction", "timeline")

@@ -13,7 +13,7 @@ from sqp_lpv_mpc_ros.learning import GaussianProcess, GpFile, Hyperparameters
 from sqp_lpv_mpc_ros.learning.gp import SELECTIONS
 from sqp_lpv_mpc_ros.learning.training import IndependentGps
 from sqp_lpv_mpc_ros.mpc import GaussLegendre
-from sqp_lpv_mpc_ros.racing.learner import DEFAULT_GP
+from sqp_lpv_mpc_ros.racing.controller.learner import DEFAULT_GP
 
 
 def random_gp(rng, points, features=5, outputs=3, projection=None):

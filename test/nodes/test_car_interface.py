@@ -19,8 +19,8 @@ from scripted_lab import (
 
 from sqp_lpv_mpc_ros.errors import RunError
 from sqp_lpv_mpc_ros.msg import SafetyState
-from sqp_lpv_mpc_ros.nodes import topics
-from sqp_lpv_mpc_ros.nodes.convert import command_message, state_message
+from sqp_lpv_mpc_ros.nodes.messages import topics
+from sqp_lpv_mpc_ros.nodes.messages.convert import command_message, state_message
 from sqp_lpv_mpc_ros.racing.commands import Command
 from sqp_lpv_mpc_ros.racing.estimate import Estimate
 

@@ -6,9 +6,9 @@ from graph_harness import Graph
 from rosgraph_msgs.msg import Clock
 
 from sqp_lpv_mpc_ros.msg import CarState
-from sqp_lpv_mpc_ros.nodes import topics
-from sqp_lpv_mpc_ros.nodes.convert import header, to_seconds, to_stamp
-from sqp_lpv_mpc_ros.nodes.graph import NodeSpec
+from sqp_lpv_mpc_ros.nodes.launch.graph import NodeSpec
+from sqp_lpv_mpc_ros.nodes.messages import topics
+from sqp_lpv_mpc_ros.nodes.messages.convert import header, to_seconds, to_stamp
 from sqp_lpv_mpc_ros.racing.estimator.settings import EstimatorSettings
 
 FRAME = 0.01  # s

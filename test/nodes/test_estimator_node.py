@@ -15,7 +15,7 @@ class Mocap:
         from rclpy.qos import QoSProfile, ReliabilityPolicy
         from rosgraph_msgs.msg import Clock
 
-        from sqp_lpv_mpc_ros.nodes import convert, topics
+        from sqp_lpv_mpc_ros.nodes.messages import convert, topics
 
         self._graph, self._convert, self._topic, self._tick = graph, convert, topics.POSE, Clock
         qos = QoSProfile(depth=10, reliability=ReliabilityPolicy[reliability])

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from sqp_lpv_mpc_ros.errors import InputError
-from sqp_lpv_mpc_ros.nodes.deadlines import Deadlines
-from sqp_lpv_mpc_ros.nodes.graph import LAB_NODES, SIMULATION_NODES, plan_race
-from sqp_lpv_mpc_ros.nodes.launch_arguments import plan_launch, race_arguments
+from sqp_lpv_mpc_ros.nodes.launch.arguments import plan_launch, race_arguments
+from sqp_lpv_mpc_ros.nodes.launch.graph import LAB_NODES, SIMULATION_NODES, plan_race
+from sqp_lpv_mpc_ros.racing.controller.deadlines import Deadlines
 
 CONFIG = Path(__file__).parents[2] / "config"
 HOSTS = "mocap_bridge.host=127.0.0.2 car_interface.address=127.0.0.3"

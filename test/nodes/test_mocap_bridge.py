@@ -7,8 +7,8 @@ import time
 import pytest
 from scripted_lab import LOST_BODY, ScriptedQtm, body
 
-from sqp_lpv_mpc_ros.nodes import topics
-from sqp_lpv_mpc_ros.nodes.convert import to_seconds
+from sqp_lpv_mpc_ros.nodes.messages import topics
+from sqp_lpv_mpc_ros.nodes.messages.convert import to_seconds
 
 
 def test_from_a_misspelt_body_to_poses_an_occlusion_and_a_new_connection(graph):

@@ -7,10 +7,10 @@ import pytest
 from graph_harness import FORGIVING, Graph
 
 from sqp_lpv_mpc_ros.errors import InputError
-from sqp_lpv_mpc_ros.nodes import topics
-from sqp_lpv_mpc_ros.nodes.convert import to_command, to_seconds
-from sqp_lpv_mpc_ros.nodes.graph import SIMULATION_NODES
-from sqp_lpv_mpc_ros.racing.mpcc_settings import ALGORITHMS
+from sqp_lpv_mpc_ros.nodes.launch.graph import SIMULATION_NODES
+from sqp_lpv_mpc_ros.nodes.messages import topics
+from sqp_lpv_mpc_ros.nodes.messages.convert import to_command, to_seconds
+from sqp_lpv_mpc_ros.racing.controller.settings import ALGORITHMS
 
 # Each ordered pair once, beginning with sqp, lpv, sqp.
 TOUR = "sqp lpv sqp gp_sqp sqp gp_lpv lpv gp_sqp lpv gp_lpv gp_sqp gp_lpv sqp".split()  # noqa: SIM905

@@ -9,8 +9,8 @@ from graph_harness import Graph
 from rcl_interfaces.srv import DescribeParameters
 
 from sqp_lpv_mpc_ros.errors import InputError
-from sqp_lpv_mpc_ros.nodes import topics
-from sqp_lpv_mpc_ros.racing.mpcc_settings import MpccSettings
+from sqp_lpv_mpc_ros.nodes.messages import topics
+from sqp_lpv_mpc_ros.racing.controller.settings import MpccSettings
 
 AWKWARD_TEXT = "- 'ü' \"\\: #1 $(HOME) 🏁.json"
 

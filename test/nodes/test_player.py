@@ -5,11 +5,11 @@ import pytest
 from graph_harness import Graph
 from recorded_run import FORMAT_1
 
-from sqp_lpv_mpc_ros.analysis.bags import open_bag, stamp_seconds
+from sqp_lpv_mpc_ros.bags import open_bag, stamp_seconds
 from sqp_lpv_mpc_ros.errors import InputError
-from sqp_lpv_mpc_ros.nodes import topics
-from sqp_lpv_mpc_ros.nodes.bag_settings import PlayerSettings
-from sqp_lpv_mpc_ros.nodes.replay_graph import ARGUMENTS, plan_replay
+from sqp_lpv_mpc_ros.nodes.launch.bag_settings import PlayerSettings
+from sqp_lpv_mpc_ros.nodes.launch.replay_graph import ARGUMENTS, plan_replay
+from sqp_lpv_mpc_ros.nodes.messages import topics
 
 
 def planned(**values):

@@ -15,12 +15,12 @@ from mcap_ros2.decoder import DecoderFactory
 from rosbags import rosbag2
 from rosbags.highlevel import AnyReader
 
-from sqp_lpv_mpc_ros.analysis.bags import open_bag
+from sqp_lpv_mpc_ros.bags import open_bag
 from sqp_lpv_mpc_ros.errors import InputError, RunError
-from sqp_lpv_mpc_ros.nodes import topics
-from sqp_lpv_mpc_ros.nodes.bag_settings import RecorderSettings
-from sqp_lpv_mpc_ros.nodes.graph import NodeSpec
-from sqp_lpv_mpc_ros.nodes.supervisor import Supervisor
+from sqp_lpv_mpc_ros.nodes.launch.bag_settings import RecorderSettings
+from sqp_lpv_mpc_ros.nodes.launch.graph import NodeSpec
+from sqp_lpv_mpc_ros.nodes.launch.supervisor import Supervisor
+from sqp_lpv_mpc_ros.nodes.messages import topics
 
 ROOMY = "mpcc.track_scale=5"
 SWITCHES = ("sqp", "gp_sqp", "lpv")

@@ -10,8 +10,8 @@ import pytest
 from graph_harness import PATIENT_WATCHDOG, Graph
 
 from sqp_lpv_mpc_ros.errors import InputError, RunError
-from sqp_lpv_mpc_ros.nodes import topics
-from sqp_lpv_mpc_ros.nodes.convert import to_seconds
+from sqp_lpv_mpc_ros.nodes.messages import topics
+from sqp_lpv_mpc_ros.nodes.messages.convert import to_seconds
 from sqp_lpv_mpc_ros.sim.settings import Faults
 
 LAB = (

@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 import psutil
 import pytest
 
-from sqp_lpv_mpc_ros.nodes import topics
-from sqp_lpv_mpc_ros.nodes.transport import profile, udp_only
+from sqp_lpv_mpc_ros.nodes.launch.transport import profile, udp_only
+from sqp_lpv_mpc_ros.nodes.messages import topics
 
 HUMBLE, JAZZY, KILTED = 3, 7, 9
 LOCAL = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}

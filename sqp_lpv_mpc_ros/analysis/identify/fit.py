@@ -16,8 +16,8 @@ from scipy.optimize import least_squares
 
 from ...arrays import Array
 from ...errors import InputError, RunError
-from ...racing.car import Car
 from ...racing.vehicle import State
+from ...racing.vehicle.car import Car
 from ...settings import unknown_name
 from ..logs import Log
 from .windows import LONGEST_DELAY, PredictionError, Windows, split_windows

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...racing.car import Car
 from ...racing.vehicle import MODEL_PARAMETERS, MOTION_SIZE, State, parameter_vector, ramp_step
+from ...racing.vehicle.car import Car
 from ..logs import Log, setpoints_at, stretches
 
 HORIZON = 0.5  # s

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...bags import Bag, Message, open_bag, stamp_seconds
+from ...bags.definitions import own_type
 from ...errors import InputError
-from ...racing.car import Car
 from ...racing.estimator import yaw_from_quaternion
+from ...racing.vehicle.car import Car
 from ...settings import unknown_name
-from ..bags import Bag, Message, open_bag, stamp_seconds
-from ..bags.definitions import own_type
 from .signals import MAX_SAMPLES, QUATERNION, RIVALS, Recording, Source
 
 _POSE_TYPES = (

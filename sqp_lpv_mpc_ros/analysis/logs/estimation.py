@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...racing.car import Car
 from ...racing.commands import Command
 from ...racing.estimator import Counters, Estimator, EstimatorSettings
+from ...racing.vehicle.car import Car
 from .log import Log, setpoints_at, typical_period
 
 _PROGRESS_POSES = 500

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Array
-from ...racing.car import Car
+from ...racing.vehicle.car import Car
 
 SAME_TIME = 1e-6  # s; samples closer than this give no rate of change
 

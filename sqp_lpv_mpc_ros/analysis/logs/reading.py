@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays import Array
+from ...bags import is_bag
 from ...errors import InputError
-from ..bags import is_bag
 from .bag_logs import read_bag
 from .csv_logs import read_csv
 from .log import SAME_TIME, Log

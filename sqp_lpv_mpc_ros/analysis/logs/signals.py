@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ...arrays import Array
 from ...errors import InputError
-from ...racing.car import Car
+from ...racing.vehicle.car import Car
 from ...settings import unknown_name
 
 MAX_SAMPLES = 4_000_000  # of one signal: eleven hours at 100 Hz

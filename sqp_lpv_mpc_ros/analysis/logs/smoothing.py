@@ -14,7 +14,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from scipy.signal import savgol_filter
 
 from ...arrays import Array
-from ...racing.car import Car
+from ...racing.vehicle.car import Car
 from .log import SAME_TIME, Log, setpoints_at, typical_period
 
 _WINDOW, _ORDER = 0.15, 3  # s and degree of the local polynomial

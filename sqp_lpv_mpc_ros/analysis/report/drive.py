@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...racing.car import Car
-from ...racing.mpcc_settings import MpccSettings
+from ...racing.controller.settings import MpccSettings
 from ...racing.track import Track
+from ...racing.vehicle.car import Car
 from ..raceline import RaceLine
 
 MOTION = ("x", "y", "yaw", "vx", "vy", "yaw_rate")

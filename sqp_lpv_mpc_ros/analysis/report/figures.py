@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...racing.mpcc_settings import Limits
+from ...racing.controller.settings import Limits
 from ..plotting import draw_speed_line, draw_track
 from .drive import BAND, KKT, VELOCITIES, Drive
 from .panels import (

@@ -6,11 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...racing.car import Car
 from ...racing.estimate import Quality
 from ...racing.estimator import EstimatorSettings
-from ...racing.referee import Referee
 from ...racing.track import Track
+from ...racing.track.referee import Referee
+from ...racing.vehicle.car import Car
 from ..logs import Log, estimate_log
 from ..logs.log import setpoints_at
 from .drive import MOTION, Drive, Event, Lap, printable, wall_clearance

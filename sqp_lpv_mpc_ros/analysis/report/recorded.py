@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from ...bags import stamp_seconds
+from ...bags.recording import CarRecording, ControllerRun, json_object
 from ...racing.estimate import Quality
-from ...racing.referee import MIXED
-from ..bags import stamp_seconds
-from ..bags.recording import CarRecording, ControllerRun, json_object
+from ...racing.track.referee import MIXED
 from .drive import KKT, MOTION, VELOCITIES, Drive, Event, Lap, printable, wall_clearance
 
 _INPUTS = ("torque", "steer", "torque_rate", "steer_rate")

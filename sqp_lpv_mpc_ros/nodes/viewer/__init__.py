@@ -4,7 +4,7 @@
 def main() -> int:
     """Run the node."""
     # Imported late, since the graph's description reads this package's settings without ROS.
-    from ..process import run_node
+    from ..launch.process import run_node
     from .node import ViewerNode
 
     return run_node(ViewerNode, low_priority=True)

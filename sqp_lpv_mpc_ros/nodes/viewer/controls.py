@@ -12,8 +12,8 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from ...errors import InputError, RunError
-from .. import topics
-from ..parameters import to_parameter
+from ..messages import topics
+from ..messages.parameters import to_parameter
 from .settings import TUNABLE
 
 _POLL = 0.005  # s

@@ -13,8 +13,8 @@ from rclpy.subscription import Subscription
 from sqp_lpv_mpc_ros.msg import CarState, ControllerSetup, Prediction
 
 from ...racing.track import Track
-from .. import topics
 from ..base import BaseNode
+from ..messages import topics
 from . import standard
 from .controls import Controls
 from .scene import Scene

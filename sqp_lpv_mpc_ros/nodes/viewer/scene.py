@@ -11,10 +11,10 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
+from ...racing.controller.settings import ALGORITHMS, MpccSettings
 from ...racing.estimate import Quality
-from ...racing.mpcc_settings import ALGORITHMS, MpccSettings
 from ...racing.track import Track
-from ..convert import to_seconds
+from ..messages.convert import to_seconds
 from .settings import TUNABLE
 
 _KEPT_TICKS = 300

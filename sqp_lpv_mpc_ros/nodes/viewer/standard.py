@@ -16,8 +16,8 @@ from sqp_lpv_mpc_ros.msg import CarState, Prediction
 
 from ...namespaces import DEFAULT_NAMESPACE
 from ...racing.track import Track
-from ..convert import header, to_seconds
-from ..topics import BODY_FRAME, LATCHED, MAP_FRAME, Topic
+from ..messages.convert import header, to_seconds
+from ..messages.topics import BODY_FRAME, LATCHED, MAP_FRAME, Topic
 
 try:
     from tf2_msgs.msg import TFMessage

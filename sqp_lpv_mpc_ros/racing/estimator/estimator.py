@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..car import Car
 from ..commands import Command
 from ..estimate import Estimate, Quality
 from ..vehicle import VELOCITIES, State, wrap_angle
+from ..vehicle.car import Car
 from .frame_clock import FrameClock
 from .measurements import GyroWatch, Pose, PoseMeasurement, SensorMeasurement, pose_difference
 from .process import Belief, Process

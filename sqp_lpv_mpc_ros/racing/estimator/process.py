@@ -16,7 +16,6 @@ import casadi as ca
 import numpy as np
 
 from ...arrays import Array
-from ..car import Car
 from ..commands import CommandHistory
 from ..vehicle import (
     MODEL_PARAMETERS,
@@ -26,6 +25,7 @@ from ..vehicle import (
     motion_derivative,
     parameter_vector,
 )
+from ..vehicle.car import Car
 
 # The state is the car's motion, and then:
 POSE = slice(0, 3)

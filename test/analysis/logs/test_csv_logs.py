@@ -18,8 +18,8 @@ from sqp_lpv_mpc_ros.analysis.logs import (
     stretches,
 )
 from sqp_lpv_mpc_ros.errors import InputError
-from sqp_lpv_mpc_ros.racing.car_files import load_car
 from sqp_lpv_mpc_ros.racing.estimator import EstimatorSettings
+from sqp_lpv_mpc_ros.racing.vehicle.car_files import load_car
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 POSE = ("t", "x", "y", "yaw")

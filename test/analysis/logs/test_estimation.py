@@ -8,9 +8,9 @@ from open_loop import CHRONOS, rms
 from scipy.signal import savgol_filter
 
 from sqp_lpv_mpc_ros.analysis.logs import estimate_log, read_log
-from sqp_lpv_mpc_ros.racing.car_files import load_car
 from sqp_lpv_mpc_ros.racing.estimate import Quality
 from sqp_lpv_mpc_ros.racing.estimator import EstimatorSettings
+from sqp_lpv_mpc_ros.racing.vehicle.car_files import load_car
 
 SETTLED = slice(50, None)
 

@@ -16,8 +16,8 @@ pytest.importorskip("rclpy")
 from graph_harness import FORGIVING
 
 from sqp_lpv_mpc_ros.msg import Laps
-from sqp_lpv_mpc_ros.nodes import topics
-from sqp_lpv_mpc_ros.nodes.graph import SIMULATION_NODES
+from sqp_lpv_mpc_ros.nodes.launch.graph import SIMULATION_NODES
+from sqp_lpv_mpc_ros.nodes.messages import topics
 
 TRACK_NAME = "<img src=x onerror=alert(1)>"
 # The middle of the canvas's pixels that have the colour of the car's body.

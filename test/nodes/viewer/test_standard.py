@@ -14,8 +14,8 @@ from sqp_lpv_mpc_ros.racing.track import load_track
 pytest.importorskip("rclpy")
 
 from sqp_lpv_mpc_ros.msg import CarState, ControllerSetup, Prediction
-from sqp_lpv_mpc_ros.nodes import topics
-from sqp_lpv_mpc_ros.nodes.convert import header, to_seconds
+from sqp_lpv_mpc_ros.nodes.messages import topics
+from sqp_lpv_mpc_ros.nodes.messages.convert import header, to_seconds
 from sqp_lpv_mpc_ros.nodes.viewer import standard
 
 STATE = CarState(header=header(12.5), x=1.0, y=2.0, yaw=2.5, vx=3.0, vy=-0.5, yaw_rate=0.25)

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from open_loop import CHRONOS, WORN, measure, rms, run_filter, weave
 
-from sqp_lpv_mpc_ros.racing.car_files import load_car
 from sqp_lpv_mpc_ros.racing.commands import CommandHistory
 from sqp_lpv_mpc_ros.racing.estimator import Estimator, EstimatorSettings
 from sqp_lpv_mpc_ros.racing.vehicle import MotionModel
+from sqp_lpv_mpc_ros.racing.vehicle.car_files import load_car
 
 SETTLED = slice(50, None)
 

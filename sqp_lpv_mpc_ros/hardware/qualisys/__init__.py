@@ -1,0 +1,5 @@
+"""The client of Qualisys Track Manager (QTM)."""
+
+from .client import MocapCounts, QualisysClient
+
+__all__ = ["MocapCounts", "QualisysClient"]

@@ -1,0 +1,200 @@
+"""One race in real time: start the graph, follow it to the last lap, and end it."""
+
+from __future__ import annotations
+
+import array
+import contextlib
+import math
+import signal
+import time
+from collections.abc import Callable, Iterator, Sequence
+
+from sqp_lpv_mpc_ros.msg import ControllerStatus, Laps, SafetyState
+
+from ...errors import Error, InputError
+from ..launch.graph import OBSERVERS, NodeSpec
+from ..launch.supervisor import Supervisor
+from ..messages import topics
+from .remote import Remote
+
+_DISCOVERY = 0.5  # s in which running nodes answer a newcomer
+_LOOK = 0.1  # s between two looks at the race
+_START_PATIENCE = 180.0  # s for the controller to compile, on a slow and busy computer
+_ARMING_PATIENCE = 20.0  # s from the controller's first tick
+_FAULT_PATIENCE = 5.0  # s in which a simulated car may be armed again
+_STALL_PATIENCE = 20.0  # s
+_STALL_DISTANCE = 0.05  # m
+_SLOW = 0.3  # m/s
+_SLOWING_PATIENCE = 5.0  # s
+# Ctrl-Z too, or the car would drive on behind a frozen terminal.
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP)
+
+
+class Race:
+    """Its counts cover the ticks in which the car drove. `say` gets each line for the user."""
+
+    def __init__(
+        self, remote: Remote, laps: int, *, hardware: bool, say: Callable[[str], None]
+    ) -> None:
+        self.lap_times: list[float] = []
+        self.tick_times = array.array("d")
+        self.wall_contacts = self.solver_failures = self.missed_deadlines = 0
+        self._remote, self._laps, self._hardware, self._say = remote, laps, hardware, say
+        self.supervisor = Supervisor(remote.namespace, self._on_line)
+        self._status: ControllerStatus | None = None
+        self._safety = SafetyState(blocker="car_interface has not started")
+        self._since = self._moved = time.monotonic()
+        self._place = (math.inf, math.inf)
+        self._interrupted = False
+        self._told: set[str] = set()
+
+    def run(self, specs: Sequence[NodeSpec], show: Callable[[str, float], None]) -> str:
+        """Race, and return why the laps were not finished; empty if they were.
+
+        `show` gets what is going on and the share of the laps that is done.
+        """
+        with self._catching_signals(), self.supervisor:
+            self._refuse_a_taken_namespace(specs)
+            self._remote.subscribe(topics.STATUS, self._on_status)
+            self._remote.subscribe(topics.SAFETY, self._on_safety)
+            self._remote.subscribe(
+                topics.LAPS if self._hardware else topics.SIM_LAPS, self._on_laps
+            )
+            self._start(specs)
+            failure = ""
+            while not self._remote.wait(_LOOK, self._finished) and not (failure := self._failure()):
+                show(self._activity(), len(self.lap_times) / self._laps)
+            if self._hardware and not failure:
+                self._slow_down()
+        return failure
+
+    def _finished(self) -> bool:
+        return len(self.lap_times) >= self._laps
+
+    @contextlib.contextmanager
+    def _catching_signals(self) -> Iterator[None]:
+        def interrupt(*_: object) -> None:
+            self._interrupted = True
+            for name in ("car_interface", "mpcc"):
+                if name in self.supervisor.nodes:
+                    return self.supervisor.nodes[name].interrupt()
+            return None
+
+        before = [signal.signal(number, interrupt) for number in _SIGNALS]
+        try:
+            yield
+        finally:
+            for number, handler in zip(_SIGNALS, before, strict=True):
+                signal.signal(number, handler)
+
+    def _refuse_a_taken_namespace(self, specs: Sequence[NodeSpec]) -> None:
+        """A second controller would send its commands to the first one's car."""
+        self._remote.wait(_DISCOVERY)
+        wanted = {spec.name for spec in specs} - set(OBSERVERS)
+        if taken := sorted(wanted.intersection(self._remote.running_nodes())):
+            raise InputError(
+                f"{self._remote.namespace} already has {', '.join(taken)}; end that graph, or "
+                "choose another --namespace or ROS_DOMAIN_ID"
+            )
+
+    def _start(self, specs: Sequence[NodeSpec]) -> None:
+        """The recorder first, so that the bag holds the whole run."""
+        self.supervisor.start(spec for spec in specs if spec.name == "recorder")
+        if recorder := self.supervisor.nodes.get("recorder"):
+
+            def is_settled() -> bool:
+                running = any("recording to" in line for line in list(recorder.lines))
+                return running or self._interrupted or recorder.process.poll() is not None
+
+            self._remote.wait(_START_PATIENCE, is_settled)
+            if recorder.process.poll() is not None:
+                raise recorder.failure()
+        self.supervisor.start(spec for spec in specs if spec.name != "recorder")
+
+    def _on_line(self, node: str, line: str) -> None:
+        # A node's last error comes back as the race's own.
+        if line and not (line.startswith("error: ") and node not in OBSERVERS):
+            self._say(f"{node}: {line.removeprefix('INFO: ')}")
+
+    def _on_status(self, status: ControllerStatus) -> None:
+        before, self._status = self._status, status
+        if before is None:
+            self._since = time.monotonic()
+        elif status.may_drive and not self._finished():
+            self.tick_times.append(status.feedback_time + status.preparation_time)
+            self.solver_failures += status.status == "failed"
+            self.missed_deadlines += max(status.missed_deadlines - before.missed_deadlines, 0)
+        place = (status.state.x, status.state.y)
+        if not status.may_drive or math.dist(place, self._place) > _STALL_DISTANCE:
+            self._place, self._moved = place, time.monotonic()
+
+    def _on_safety(self, safety: SafetyState) -> None:
+        if safety.state != self._safety.state:
+            self._since = self._moved = time.monotonic()
+        self._safety = safety
+        if self._hardware and safety.state == SafetyState.DISARMED and not safety.blocker:
+            self._tell_once("ready: arm the car with `sqp-lpv-mpc arm` or in the live view")
+
+    def _on_laps(self, laps: Laps) -> None:
+        if self._finished():
+            return
+        if laps.wall_contacts > self.wall_contacts:
+            self._say(f"wall contact in lap {len(self.lap_times) + 1}")
+            self.wall_contacts = laps.wall_contacts
+        for seconds in laps.lap_times[len(self.lap_times) : self._laps]:
+            self.lap_times.append(seconds)
+            self._say(f"lap {len(self.lap_times)}: {seconds:.3f} s")
+
+    def _tell_once(self, text: str) -> None:
+        if text not in self._told:
+            self._told.add(text)
+            self._say(text)
+
+    def _activity(self) -> str:
+        if self._status is None:
+            return "starting; the first start compiles the controller"
+        if self._safety.state == SafetyState.DRIVING:
+            return f"lap {len(self.lap_times) + 1} of {self._laps}, {self._status.algorithm}"
+        return self._safety.blocker or self._safety.reason
+
+    def _failure(self) -> str:
+        if self._interrupted:
+            return f"interrupted after {len(self.lap_times)} of {self._laps} laps"
+        for node in self.supervisor.ended():
+            if node.name in OBSERVERS:
+                self._tell_once(f"{node.name} has ended; the race goes on without it")
+            elif self.tick_times:
+                return str(node.failure())
+            else:
+                raise node.failure()
+        # In a lab, people take their time and can mend a fault.
+        return "" if self._hardware else self._dead_end()
+
+    def _dead_end(self) -> str:
+        safety, waited = self._safety, time.monotonic() - self._since
+        if safety.state == SafetyState.DRIVING:
+            stalled = time.monotonic() - self._moved > _STALL_PATIENCE
+            return f"the car has not moved for {_STALL_PATIENCE:g} s" if stalled else ""
+        if safety.state == SafetyState.STOPPED:
+            over = waited > _FAULT_PATIENCE and safety.reason != topics.STOPPED_ON_REQUEST
+            return f"the car was stopped: {safety.reason}" if over else ""
+        if self._status is not None and not safety.blocker:
+            return ""  # ready, and left for the user to arm
+        patience = _START_PATIENCE if self._status is None else _ARMING_PATIENCE
+        return f"the car did not start: {safety.blocker}" if waited > patience else ""
+
+    def _slow_down(self) -> None:
+        """A real car that got neutral at full speed would roll straight into the next wall."""
+
+        def is_slow() -> bool:
+            driving = self._safety.state == SafetyState.DRIVING and not self._interrupted
+            return not driving or self._status is None or self._status.state.vx < _SLOW
+
+        try:
+            reward = self._remote.get("mpcc", "weights.progress")
+            self._remote.set("mpcc", "weights.progress", 0.0)
+            self._remote.wait(_SLOWING_PATIENCE, is_slow)
+            self._remote.call(topics.STOP)
+            self._remote.set("mpcc", "weights.progress", reward)
+        except Error as error:
+            self._say(f"could not slow the car down first: {error}")

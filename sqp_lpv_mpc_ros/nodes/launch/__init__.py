@@ -1,0 +1,1 @@
+"""The description of the graph, and how its processes start and end."""

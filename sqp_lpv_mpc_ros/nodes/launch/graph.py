@@ -1,0 +1,157 @@
+"""The one description of the graph, for `sqp-lpv-mpc race` and for the launch files."""
+
+from __future__ import annotations
+
+import json
+import os
+import socket
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ...config import Config, configure, split_override
+from ...errors import InputError
+from ...hardware.settings import LOOPBACK
+from ...settings import Settings, unknown_name
+from ..viewer.settings import ViewerSettings
+from .bag_settings import RecorderSettings
+
+LAB_NODES = ("mocap_bridge", "estimator", "mpcc", "car_interface")
+SIMULATION_NODES = (*LAB_NODES, "simulator")
+OBSERVERS = ("viewer", "recorder")  # the car drives on without them
+NODES = (*SIMULATION_NODES, *OBSERVERS, "player")
+
+# A node ends when the process with this id, its parent, has died.
+LAUNCHER_VARIABLE = "SQP_LPV_MPC_LAUNCHER"
+
+_PATIENCE = 3.0  # s
+_RECORDER_PATIENCE = 30.0  # s; it has a file to finish
+_WIRED = ("simulator", "mocap_bridge", "car_interface")  # over loopback, in simulation
+_HOSTS = {"mocap_bridge": "mocap_bridge.host", "car_interface": "car_interface.address"}
+
+
+@dataclass(frozen=True)
+class GraphConfig(Config):
+    """The settings of every node that can be in a live graph."""
+
+    viewer: ViewerSettings = ViewerSettings()
+    recorder: RecorderSettings = RecorderSettings()
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    """One process of the graph."""
+
+    name: str
+    settings: Settings
+    sim_time: bool = False  # whether the node follows /clock
+
+    @property
+    def patience(self) -> float:
+        """Seconds that the node may take to end by itself."""
+        return _RECORDER_PATIENCE if self.name == "recorder" else _PATIENCE
+
+    def write_parameters(self, folder: Path) -> Path:
+        """Write a ROS parameter file with all of the node's settings into `folder`."""
+        # JSON is YAML in which text stays text. ROS cannot read an empty list.
+        values = {key: "" if item == () else item for key, item in self.settings.values().items()}
+        values["use_sim_time"] = self.sim_time
+        text = json.dumps({"/**": {"ros__parameters": values}}, ensure_ascii=False, indent=1)
+        path = folder / f"{self.name}.yaml"
+        try:
+            path.write_text(text, encoding="utf-8")
+        except UnicodeError:
+            raise InputError(f"{self.name}: ROS takes only names and paths in UTF-8") from None
+        return path
+
+
+def plan_race(
+    *,
+    hardware: bool = False,
+    nodes: str = "",
+    viewer: bool = True,
+    record: str | Path | None = None,
+    overrides: Iterable[str] | None = (),
+    **sources: Any,
+) -> list[NodeSpec]:
+    """The processes of a race on this computer. Bad input raises `InputError` and starts nothing.
+
+    `nodes` is a comma-separated choice, by default all. `sources` are those of `configure`.
+    """
+    available = (*(LAB_NODES if hardware else SIMULATION_NODES), "viewer")
+    names = [name for name in _choose(nodes, available) if viewer or name != "viewer"]
+    if not names:
+        raise InputError("no node is left to start")
+    overrides = [*(overrides or ()), *([f"recorder.path={record}"] if record else [])]
+    if hardware:
+        if sources.get("plant"):
+            raise InputError("plant is the simulated car, and there is none with hardware")
+        config = _lab_config(names, overrides=overrides, **sources)
+    else:
+        if 0 < sum(name in names for name in _WIRED) < len(_WIRED):
+            raise InputError(f"in simulation {', '.join(_WIRED)} must be started together")
+        config = simulation_config(overrides=overrides, **sources)
+    if config.recorder.path:
+        config.recorder.check_free()
+        names.insert(0, "recorder")
+    config.mpcc.load_track()
+    if "simulator" in names:
+        config.simulator.load_plant()
+    return [NodeSpec(name, getattr(config, name)) for name in names]
+
+
+def simulation_config(*, overrides: Iterable[str] | None = (), **sources: Any) -> GraphConfig:
+    """Settings that wire the nodes to a simulator of their own, whatever lab the file names."""
+    overrides = list(overrides or ())
+    stated = dict(map(split_override, overrides))
+    qtm_port = stated.get("simulator.qtm_port") or _free_port(socket.SOCK_STREAM)
+    radio_port = stated.get("simulator.radio_port") or _free_port(socket.SOCK_DGRAM)
+    wiring = {
+        "simulator.qtm_port": qtm_port,
+        "simulator.radio_port": radio_port,
+        "mocap_bridge.host": LOOPBACK,
+        "mocap_bridge.port": qtm_port,
+        "mocap_bridge.body": "car",
+        "mocap_bridge.track_body": "",
+        "mocap_bridge.marker_offset": "0, 0, 0",
+        "car_interface.address": LOOPBACK,
+        "car_interface.port": radio_port,
+        "car_interface.car_address": "",
+    }
+    return configure(
+        GraphConfig().updated({"car_interface.auto_arm": True}),
+        overrides=[*(f"{name}={value}" for name, value in wiring.items()), *overrides],
+        **sources,
+    )
+
+
+def _lab_config(nodes: Sequence[str], **sources: Any) -> GraphConfig:
+    """Settings for real hardware, which the user must name for the `nodes` that talk to it."""
+    hosts = [host for node, host in _HOSTS.items() if node in nodes]
+    config = configure(GraphConfig(), required=hosts, **sources)
+    if config.car_interface.auto_arm:
+        raise InputError("car_interface.auto_arm is for simulation; a real car is armed by hand")
+    return config
+
+
+def _choose(names: str, available: Sequence[str]) -> tuple[str, ...]:
+    """The nodes in a comma-separated list. An empty list means all that are `available`."""
+    chosen = tuple(dict.fromkeys(names.replace(",", " ").split()))
+    for name in chosen:
+        if name not in available:
+            raise InputError(unknown_name("node", name, available))
+    return chosen or tuple(available)
+
+
+def node_environment() -> dict[str, str]:
+    """What a launcher adds to each node's environment."""
+    # The matrices are tiny, and idle BLAS threads spin on cores that the nodes need.
+    threads = os.environ.get("OPENBLAS_NUM_THREADS", "1")
+    return {LAUNCHER_VARIABLE: str(os.getpid()), "OPENBLAS_NUM_THREADS": threads}
+
+
+def _free_port(kind: socket.SocketKind) -> int:
+    with socket.socket(socket.AF_INET, kind) as probe:
+        probe.bind((LOOPBACK, 0))
+        return probe.getsockname()[1]

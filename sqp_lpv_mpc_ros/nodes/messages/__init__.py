@@ -1,0 +1,1 @@
+"""Messages: the topics, and conversions to and from the package's own types."""

@@ -1,0 +1,34 @@
+"""Keeps LPV-MPC from trusting a secant where the tyres have saturated.
+
+An integrated Jacobian is the slope from the anchor to the iterate. Near the peak of a tyre's curve
+that slope is still steep while the true one is flat, so the QP asks for force that is not there,
+and the iteration stops contracting. The sign is a step that breaks the nonlinear dynamics. The cure
+is to shorten the secant: anchors at the iterate give SQP.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...arrays import Array
+from ..vehicle import VELOCITIES
+from ..vehicle.car import Car
+
+_TOLERATED = 0.05  # RMS share of the grip that a plan may assume and not have
+_RELEASE_TIME = 1.0  # s for the anchors to go all the way back
+
+
+class Guard:
+    """Gives `Solver.anchor_pull`: none up to the tolerated defect, and all of it at twice that."""
+
+    def __init__(self, car: Car, period: float) -> None:
+        self._per_grip = 1 / (period * np.array(car.grip))
+        self._release = period / _RELEASE_TIME
+
+    def next_pull(self, pull: float, defects: Array) -> float:
+        """The pull for the next QP, after a step that left these `Solver.defects`."""
+        shares = defects[:, VELOCITIES] * self._per_grip
+        excess = math.sqrt(np.vdot(shares, shares) / len(shares)) / _TOLERATED - 1
+        return min(max(excess, pull - self._release, 0.0), 1.0)

@@ -1,0 +1,140 @@
+"""The controller's residual model: it learns while the car drives, and says how sure it is."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...learning import GaussianProcess, GpFile
+from ...learning.user_models import load_user_model
+from ...mpc import ChanceConstraints, Problem, Residual
+from ...mpc.residual import residual_stages
+from ..vehicle import VELOCITIES, State
+from .contouring import CORRIDOR_ROW
+from .residuals import OUTPUTS, Sample, projection
+from .settings import GpSettings, MpccSettings
+from .tick import Triple
+
+DEFAULT_GP = Path(__file__).resolve().parents[2] / "data" / "gp" / "default.json"
+
+
+class Surprise(NamedTuple):
+    """A sample beside what the model predicted before it saw it, as errors over one period."""
+
+    residual: Triple = (0.0, 0.0, 0.0)
+    mean: Triple = (0.0, 0.0, 0.0)
+    std: Triple = (0.0, 0.0, 0.0)
+
+
+class Learner:
+    """Holds our GP, or else a user's model, which is used as it is and never trained."""
+
+    def __init__(self, settings: MpccSettings, problem: Problem, *, load_files: bool) -> None:
+        self._settings, self._problem = settings, problem
+        self._point = np.zeros((1, problem.sizes.variables))
+        self._gp: GaussianProcess | None = None
+        if settings.gp.model:
+            self._use(load_user_model(settings.gp.model), 1.0, np.zeros(len(OUTPUTS)))
+            try:
+                self._probe.linearise(None, with_variance=True)
+            except Exception as error:
+                raise InputError(f"{settings.gp.model}: {type(error).__name__}: {error}") from error
+            return
+        path = settings.gp.file if settings.gp.file and load_files else DEFAULT_GP
+        stored = GpFile.load(path)
+        self._trained = len(stored.inputs) > 0
+        try:
+            self._use_gp(stored)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    @property
+    def points(self) -> int:
+        """How many points the GP holds."""
+        return self._gp.count if self._gp else 0
+
+    @property
+    def experience(self) -> float:
+        """From 0, with no data, to 1. A model that came with data, or from the user, has 1."""
+        if self._gp is None or self._trained or self._gp.added >= self._settings.gp.caution:
+            return 1.0
+        return self._gp.added / self._settings.gp.caution
+
+    def configure(self, settings: MpccSettings) -> None:
+        """Take up the live settings."""
+        if self._gp:
+            self._gp.selection = settings.gp.selection
+            if settings.gp.reset != self._settings.gp.reset:
+                self._gp.clear()
+                self._trained = False
+        self._settings = settings
+        self._set_caution(settings.gp)
+
+    def learn(self, sample: Sample) -> Surprise:
+        """Predict the sample, and then add it to the data."""
+        self._point[0] = sample.point
+        self._probe.linearise(None, with_variance=True)
+        if self._gp and self._settings.gp.learn:
+            self._gp.add(self._gp.projection @ sample.point, sample.error)
+        return Surprise(
+            tuple((sample.error * self._settings.period).tolist()),
+            tuple((self._probe.values[0] * self._scale).tolist()),
+            tuple((np.sqrt(self._probe.variances[0] + self._noise) * self._scale).tolist()),
+        )
+
+    def save(self, path: str | Path) -> None:
+        """Write the GP with its data."""
+        self._stored().save(path)
+
+    def snapshot(self) -> dict[str, Any] | None:
+        """All of the GP, in JSON's types."""
+        if self._gp is None:
+            return None
+        return {"file": self._stored().to_dict(), "added": self._gp.added, "trained": self._trained}
+
+    def restore(self, snapshot: dict[str, Any] | None) -> None:
+        """Go back to what `snapshot` gave."""
+        if snapshot and self._gp:
+            self._use_gp(GpFile.from_dict(snapshot["file"])).added = int(snapshot["added"])
+            self._trained = bool(snapshot["trained"])
+
+    def _stored(self) -> GpFile:
+        if self._gp is None:
+            raise InputError("gp.model names your own model, which only you can save")
+        return GpFile(self._features, OUTPUTS, self._gp.hyperparameters, *self._gp.data)
+
+    def _use_gp(self, stored: GpFile) -> GaussianProcess:
+        if stored.outputs != OUTPUTS:
+            raise InputError(f"the GP's outputs must be {', '.join(OUTPUTS)}")
+        settings = self._settings
+        gp = GaussianProcess(
+            stored.hyperparameters,
+            projection(stored.features, settings.period),
+            capacity=settings.gp.points,
+            selection=settings.gp.selection,
+            seed=settings.seed,
+        )
+        gp.add(stored.inputs, stored.targets)
+        self._gp, self._features = gp, stored.features
+        self._use(gp, settings.period, stored.hyperparameters.noise_variances)
+        return gp
+
+    def _use(self, model: Any, scale: float, noise: Array) -> None:
+        """`scale` turns the model's outputs into errors over one period."""
+        self._scale, self._noise = scale, noise
+        matrix = scale * np.eye(len(State))[:, VELOCITIES]
+        # A yaw rate that drifts during a stage has already turned the car by its end.
+        matrix[State.YAW] = matrix[State.YAW_RATE] * self._settings.period / 2
+        self.residual = Residual(model, matrix)
+        self._probe = residual_stages(model, len(OUTPUTS), self._point, self._point)
+        self.chance_constraints = ChanceConstraints(
+            self._problem, process_noise=matrix * noise @ matrix.T, rows=[CORRIDOR_ROW]
+        )
+        self._set_caution(self._settings.gp)
+
+    def _set_caution(self, settings: GpSettings) -> None:
+        self.chance_constraints.set_caution(settings.probability, settings.max_tightening)

@@ -1,0 +1,76 @@
+"""What the GP learns: the nominal model's error in vx, vy and yaw rate, per second."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...settings import unknown_name
+from ..commands import Ramp
+from ..vehicle import MOTION_SIZE, VELOCITIES, Input, MotionModel, State
+from ..vehicle.car import Car
+
+OUTPUTS = ("vx", "vy", "yaw_rate")
+DEFAULT_FEATURES = (*OUTPUTS, "torque", "steer")
+FEATURES = (*DEFAULT_FEATURES, "torque_rate", "steer_rate", "x", "y")
+_VARIABLES = [name.lower() for name in (*State.__members__, *Input.__members__)]
+_RATES = len(State)
+_CRASH = 1.5  # an error beyond this many times the tyres' whole grip came from an impact
+
+
+def projection(features: Sequence[str], period: float) -> Array:
+    """The matrix that takes a stage's (state, input) to the named features.
+
+    Torque and steer are taken in the middle of the stage, where they have their mean values.
+    """
+    matrix = np.zeros((len(features), len(_VARIABLES)))
+    for row, name in zip(matrix, features, strict=True):
+        if name not in FEATURES:
+            raise InputError(unknown_name("feature", name, FEATURES))
+        row[_VARIABLES.index(name)] = 1.0
+        if f"{name}_rate" in _VARIABLES:
+            row[_VARIABLES.index(f"{name}_rate")] = period / 2
+    return matrix
+
+
+class Sample(NamedTuple):
+    """A stage as the car really drove it, and by how much the model missed its end."""
+
+    point: Array  # (state, input)
+    error: Array  # m/s^2, m/s^2, rad/s^2
+
+
+class Sampler:
+    """Compares measured motion with the nominal model."""
+
+    def __init__(self, car: Car, period: float) -> None:
+        self._model, self._period = MotionModel(car), period
+        self._slowest = car.blend_speed
+        self._largest = _CRASH * np.array(car.grip)
+
+    def sample(self, before: Array, after: Array, ramps: Iterable[Ramp]) -> Sample | None:
+        """The sample between two motions, or None if the car was nearly at rest or crashed."""
+        ramps = list(ramps)
+        if not ramps or not min(before[State.VX], after[State.VX]) >= self._slowest:
+            return None
+        predicted, duration, torque, steer = before, 0.0, 0.0, 0.0
+        for length, first, last in ramps:
+            predicted = self._model.advance(predicted, length, first, last)
+            duration += length
+            torque += length * (first[0] + last[0]) / 2
+            steer += length * (first[1] + last[1]) / 2
+        error = (after[VELOCITIES] - predicted[VELOCITIES]) / duration
+        if not (np.abs(error) <= self._largest).all():
+            return None
+        first, last, half = ramps[0][1], ramps[-1][2], self._period / 2
+        torque_rate, steer_rate = (last[0] - first[0]) / duration, (last[1] - first[1]) / duration
+        point = np.zeros(len(_VARIABLES))
+        point[:MOTION_SIZE] = before
+        point[State.TORQUE] = torque / duration - torque_rate * half
+        point[State.STEER] = steer / duration - steer_rate * half
+        point[_RATES : _RATES + 2] = torque_rate, steer_rate
+        return Sample(point, error)

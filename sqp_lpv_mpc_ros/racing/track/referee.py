@@ -1,0 +1,98 @@
+"""Times laps and counts wall contacts from the car's positions."""
+
+from __future__ import annotations
+
+import math
+
+from . import Projection, Track
+
+_START_ZONE = 0.1  # laps; a start this near the line begins a timed lap
+_RELEASE = 0.05  # car widths that the car must come away before it can touch again
+MIXED = "mixed"
+
+
+class Referee:
+    """Follows one car round the track.
+
+    A lap ends at the finish line. One that did not begin there, because the car started far from
+    the line or was put down elsewhere, is not timed.
+    """
+
+    def __init__(self, track: Track, car_width: float) -> None:
+        self.lap_times: list[float] = []
+        self.lap_algorithms: list[str] = []
+        self.contact_times: list[float] = []
+        self.contact_laps: list[int] = []
+        self.clearance = math.inf  # from the car's side to the nearer border
+        self.laps_driven = 0.0
+        self._track, self._car_width = track, car_width
+        self._progress: float | None = None
+        self._time = 0.0
+        self._started = self._touching = False
+        self._lap_start: float | None = None
+        self._finish: float | None = None
+        self._algorithms: set[str] = set()
+
+    @property
+    def wall_contacts(self) -> int:
+        """How often the car has touched a wall."""
+        return len(self.contact_times)
+
+    def start(self, t: float) -> None:
+        """Start the clock, or start it afresh after a stop. Nothing counts before this."""
+        self._started, self._lap_start, self._finish = True, t, None
+        self._algorithms.clear()
+
+    def update(self, t: float, x: float, y: float, yaw: float, algorithm: str = "") -> bool:
+        """Take the car's pose at time `t`. True if that added a lap or a contact."""
+        if not math.isfinite(t + x + y + yaw):
+            return False
+        events = len(self.lap_times) + self.wall_contacts
+        place, moved = self._locate(x, y, yaw)
+        self.clearance = place.clearance - self._car_width / 2
+        if self._started:
+            self._algorithms.add(algorithm)
+            self._count_contact(t)
+            if self._finish is not None and (moved or t < self._time):
+                self._lap_start = self._finish = None
+            self._time_lap(t, place.progress)
+        self._progress, self._time = place.progress, t
+        return len(self.lap_times) + self.wall_contacts > events
+
+    def _locate(self, x: float, y: float, yaw: float) -> tuple[Projection, bool]:
+        """Where the car is, and whether it got there other than along the track."""
+        if self._progress is None or self._finish is None:
+            return self._track.project(x, y, yaw=yaw), True
+        place = self._track.project(x, y, near=self._progress)
+        if place.clearance < 0:
+            elsewhere = self._track.project(x, y, yaw=yaw)
+            if elsewhere.clearance > 0:
+                return elsewhere, True
+        return place, False
+
+    def _count_contact(self, t: float) -> None:
+        if self.clearance < 0 and not self._touching:
+            self.contact_times.append(t)
+            self.contact_laps.append(len(self.lap_times))
+        self._touching = self.clearance < (_RELEASE * self._car_width if self._touching else 0.0)
+
+    def _time_lap(self, t: float, progress: float) -> None:
+        length = self._track.length
+        if self._finish is None or self._progress is None:
+            laps = progress / length
+            if abs(laps - round(laps)) > _START_ZONE:
+                self._lap_start = None
+            ahead = math.floor(laps) if self._lap_start is None else round(laps)
+            self._finish = (ahead + 1) * length
+            return
+        self.laps_driven += (progress - self._progress) / length
+        if progress < self._finish:
+            return
+        crossing = t - (t - self._time) * (progress - self._finish) / (progress - self._progress)
+        if self._lap_start is not None:
+            self.lap_times.append(crossing - self._lap_start)
+            self.lap_algorithms.append(
+                MIXED if len(self._algorithms) > 1 else min(self._algorithms)
+            )
+        self._lap_start, self._finish = crossing, self._finish + length
+        self._algorithms.clear()

@@ -1,0 +1,1 @@
+"""Studies that run many races: the paper's tables and the benchmark."""

@@ -1,0 +1,186 @@
+"""Who runs in the benchmark, and what is concluded."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import platform
+import re
+import statistics
+from collections.abc import Callable, Sequence
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from ...config import Config
+from ...errors import InputError, SetupError
+from ...mpc.backends import BACKENDS
+from ...mpc.compiler import chosen_target
+from ...racing.controller.settings import ALGORITHMS
+from ...settings import unknown_name
+from .heats import Driver, Heat, OurDriver, run_in_turns
+from .peers import NativeAcados, NativeL4acados
+
+Progress = Callable[[float], None]
+HORIZONS = (40, 100, 200, 400)
+GP_POINTS = (50, 100, 200, 500)
+_ACADOS, _TUNED = "acados SQP-RTI", "acados SQP-RTI, tuned"
+_NOMINAL, _GPYTORCH = "l4acados nominal", "l4acados with GPyTorch"
+# Our algorithm, the peer, what of the peer is timed, and the least speed-up that we aim at.
+_COMPARISONS = (
+    ("sqp", _ACADOS, "solve", 1.0),
+    ("sqp", _TUNED, "solve", None),
+    ("sqp", _NOMINAL, "tick", 4.0),
+    ("lpv", _NOMINAL, "tick", 2.0),
+    ("gp_sqp", _GPYTORCH, "tick", 10.0),
+    ("gp_lpv", _GPYTORCH, "tick", 5.0),
+)
+_MOST_WARM_UP_LAPS = 50  # a GP that is not full by then is timed as it is
+_BUILDING = 0.3  # the share of the progress bar that compiling gets
+
+
+def compare(
+    config: Config,
+    *,
+    laps: int,
+    backends: Sequence[str] = BACKENDS,
+    peers: bool = True,
+    progress: Progress = lambda _: None,
+) -> dict[str, Any]:
+    """Every algorithm on each back end, and the peers. What is not installed is `skipped`."""
+    for backend in backends:
+        if backend not in BACKENDS:
+            raise InputError(unknown_name("back end", backend, BACKENDS))
+    config = _changed(config)
+    makers: dict[str, Callable[[], Heat]] = {
+        f"{algorithm} on {backend}": functools.partial(
+            _our_heat, _changed(config, algorithm=algorithm, backend=backend)
+        )
+        for backend in backends
+        for algorithm in ALGORITHMS
+    }
+    drivers: dict[str, Callable[[], Driver]] = {
+        _ACADOS: lambda: NativeAcados(config),
+        _TUNED: lambda: NativeAcados(config, tuned=True),
+        _NOMINAL: lambda: NativeL4acados(config),
+        _GPYTORCH: lambda: NativeL4acados(config, _learned_residual(config)),
+    }
+    for name, make in drivers.items() if peers else ():
+        makers[name] = functools.partial(lambda make: Heat(make(), config), make)
+    runs, skipped = _run(makers, laps, progress)
+    for name, run in runs.items():
+        algorithm, _, backend = name.partition(" on ")
+        default = runs.get(f"{algorithm} on {BACKENDS[0]}")
+        if backend != BACKENDS[0] and default and default["lap_times"] and run["lap_times"]:
+            run["lap_difference"] = _mean_lap(run) / _mean_lap(default) - 1
+    return {**_setting(config), "runs": runs, "ratios": _ratios(runs), "skipped": skipped}
+
+
+def growth(
+    config: Config,
+    *,
+    laps: int,
+    horizons: Sequence[int] = HORIZONS,
+    gp_points: Sequence[int] = GP_POINTS,
+    progress: Progress = lambda _: None,
+) -> dict[str, Any]:
+    """The tick of each algorithm as the horizon grows, and as the GP does."""
+    cases = [("horizon", size, algorithm) for size in horizons for algorithm in ALGORITHMS]
+    learning = [algorithm for algorithm in ALGORITHMS if algorithm.startswith("gp")]
+    cases += [("gp.points", size, algorithm) for size in gp_points for algorithm in learning]
+    makers: dict[str, Callable[[], Heat]] = {
+        f"{algorithm} with {setting} {size}": functools.partial(
+            _our_heat, _changed(config, algorithm=algorithm, **{setting: size})
+        )
+        for setting, size, algorithm in cases
+    }
+    runs, skipped = _run(makers, laps, progress)
+    for name, (setting, size, algorithm) in zip(makers, cases, strict=True):
+        runs.get(name, {}).update(setting=setting, size=size, algorithm=algorithm)
+    return {**_setting(config), "runs": runs, "skipped": skipped}
+
+
+def _changed(config: Config, **changes: object) -> Config:
+    return dataclasses.replace(config, mpcc=config.mpcc.without_delay().updated(changes))
+
+
+def _our_heat(config: Config) -> Heat:
+    driver, gp = OurDriver(config), config.mpcc.gp
+    fills = config.mpcc.algorithm.startswith("gp") and gp.learn and not gp.model
+    laps_left = iter(range(_MOST_WARM_UP_LAPS if fills else 0, 0, -1))
+    return Heat(driver, config, lambda: driver.gp_points >= gp.points or not next(laps_left, 0))
+
+
+def _learned_residual(config: Config) -> Any:
+    """Our GP after the laps that fill it."""
+    if config.mpcc.gp.model:
+        raise SetupError("gp.model is set, so there is no GP to give it")
+    heat = _our_heat(_changed(config, algorithm="gp_sqp", backend=BACKENDS[0]))
+    run_in_turns([heat], 1, lambda _: None)
+    assert isinstance(heat.driver, OurDriver)
+    if not heat.driver.gp_points:
+        raise SetupError("our GP has no data to give it")
+    return heat.driver.controller.solver.residual
+
+
+def _run(
+    makers: dict[str, Callable[[], Heat]], laps: int, progress: Progress
+) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
+    heats, skipped = {}, {}
+    for done, (name, make) in enumerate(makers.items()):
+        progress(_BUILDING * done / len(makers))
+        try:
+            heats[name] = make()
+        except SetupError as error:
+            skipped[name] = str(error)
+    if not heats:
+        raise SetupError(next(iter(skipped.values())))
+    run_in_turns([*heats.values()], laps, lambda done: progress(_BUILDING + (1 - _BUILDING) * done))
+    runs = {name: heat.summary() for name, heat in heats.items()}
+    for name, heat in heats.items():
+        if isinstance(heat.driver, OurDriver):
+            runs[name]["gp_points"] = heat.driver.gp_points
+    return runs, skipped
+
+
+def _mean_lap(run: dict[str, Any]) -> float:
+    return statistics.fmean(run["lap_times"])
+
+
+def _ratios(runs: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
+    ratios = []
+    for algorithm, peer, phase, target in _COMPARISONS:
+        ours, theirs = runs.get(f"{algorithm} on {BACKENDS[0]}"), runs.get(peer)
+        if ours and theirs and not (ours["failure"] or theirs["failure"]):
+            ratios.append(
+                {
+                    "ours": algorithm,
+                    "peer": peer,
+                    "peer_phase": phase,
+                    "speed_up": theirs[f"{phase}_ms"]["median"] / ours["tick_ms"]["median"],
+                    "target": target,
+                    "lap_difference": _mean_lap(ours) / _mean_lap(theirs) - 1,
+                }
+            )
+    return ratios
+
+
+def _setting(config: Config) -> dict[str, Any]:
+    """What the figures depend on."""
+    values = config.mpcc.values()
+    names = ("track", "car", "horizon", "substeps", "lpv.nodes", "lpv.gp_nodes", "gp.points")
+    return {
+        "problem": {name: values[name] for name in (*names, "qp_tolerance")},
+        "machine": {
+            "cpu": _cpu(),
+            "simd": chosen_target(),
+            "python": platform.python_version(),
+            "casadi": metadata.version("casadi"),
+        },
+    }
+
+
+def _cpu() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
+    return model[1] if model else platform.machine()
