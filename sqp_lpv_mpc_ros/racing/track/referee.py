@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 
-from . import Projection, Track
+from .follower import TrackFollower
+from .geometry import Track
 
 _START_ZONE = 0.1  # laps; a start this near the line begins a timed lap
 _RELEASE = 0.05  # car widths that the car must come away before it can touch again
@@ -26,6 +27,7 @@ class Referee:
         self.clearance = math.inf  # from the car's side to the nearer border
         self.laps_driven = 0.0
         self._track, self._car_width = track, car_width
+        self._follower = TrackFollower(track)
         self._progress: float | None = None
         self._time = 0.0
         self._started = self._touching = False
@@ -48,27 +50,18 @@ class Referee:
         if not math.isfinite(t + x + y + yaw):
             return False
         events = len(self.lap_times) + self.wall_contacts
-        place, moved = self._locate(x, y, yaw)
+        if self._finish is None:
+            self._follower.progress = None
+        place = self._follower.follow(x, y, yaw)
         self.clearance = place.clearance - self._car_width / 2
         if self._started:
             self._algorithms.add(algorithm)
             self._count_contact(t)
-            if self._finish is not None and (moved or t < self._time):
+            if self._finish is not None and (self._follower.jumped or t < self._time):
                 self._lap_start = self._finish = None
             self._time_lap(t, place.progress)
         self._progress, self._time = place.progress, t
         return len(self.lap_times) + self.wall_contacts > events
-
-    def _locate(self, x: float, y: float, yaw: float) -> tuple[Projection, bool]:
-        """Where the car is, and whether it got there other than along the track."""
-        if self._progress is None or self._finish is None:
-            return self._track.project(x, y, yaw=yaw), True
-        place = self._track.project(x, y, near=self._progress)
-        if place.clearance < 0:
-            elsewhere = self._track.project(x, y, yaw=yaw)
-            if elsewhere.clearance > 0:
-                return elsewhere, True
-        return place, False
 
     def _count_contact(self, t: float) -> None:
         if self.clearance < 0 and not self._touching:
