@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import importlib
 import json
 import os
@@ -13,6 +14,7 @@ import typer
 
 from .. import __version__
 from ..errors import Error, RunError
+from .output import only_results_on_stdout
 
 # Each is a module here with `run`, a function or a `typer.Typer` group.
 COMMANDS = (
@@ -53,8 +55,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The matrices are tiny, and idle BLAS threads spin on cores that the nodes need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    as_json = "--json" in arguments and not {"-h", "--help", "--version"} & set(arguments)
     try:
-        _application(arguments)(arguments, prog_name="sqp-lpv-mpc")
+        with only_results_on_stdout() if as_json else contextlib.nullcontext():
+            _application(arguments)(arguments, prog_name="sqp-lpv-mpc")
     except SystemExit as stop:
         return int(stop.code or 0)
     except (Error, OSError) as error:

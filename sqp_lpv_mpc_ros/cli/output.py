@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import contextlib
+import contextvars
 import json
 import math
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import PurePath
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 from rich.console import Console
@@ -16,12 +17,25 @@ from rich.progress import Progress
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 
+_results: contextvars.ContextVar[TextIO | None] = contextvars.ContextVar("results", default=None)
+
+
+@contextlib.contextmanager
+def only_results_on_stdout() -> Iterator[None]:
+    """Send all that `emit` does not print, such as the output of a user's model, to stderr."""
+    token = _results.set(sys.stdout)
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    finally:
+        _results.reset(token)
+
 
 def emit(result: Mapping[str, Any], text: str, *, as_json: bool, failure: str = "") -> None:
     """Print a command's result. With a `failure`, also print that and exit with status 1."""
     if failure:
         result = {**result, "error": failure}
-    print(json.dumps(_plain(result), allow_nan=False) if as_json else text)
+    print(json.dumps(_plain(result), allow_nan=False) if as_json else text, file=_results.get())
     if failure:
         print(f"error: {failure}", file=sys.stderr)
         raise typer.Exit(1)

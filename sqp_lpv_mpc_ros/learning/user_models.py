@@ -2,41 +2,35 @@
 
 from __future__ import annotations
 
-import importlib
-import importlib.util
-import inspect
-import sys
 from pathlib import Path
-from types import ModuleType
 
+import numpy as np
+
+from .. import user_code
 from ..errors import InputError
 from ..mpc import ResidualModel
+from ..mpc.residual import ResidualStages
+
+_REPEATS = 8
+_ROUNDING = 1e-4  # of the largest value; well above the rounding of single precision
 
 
 def load_user_model(name: str) -> ResidualModel:
     """The object named `module:name` or `file.py:name`, or what that class or function returns."""
-    source, _, attribute = name.rpartition(":")
-    if not source or not attribute.isidentifier():
-        raise InputError(f"a model is named `module:name` or `file.py:name`, not {name[:100]!r}")
-    try:
-        model = getattr(_module(source), attribute)
-        if inspect.isclass(model) or inspect.isfunction(model):
-            model = model()
-    except Exception as error:
-        raise InputError(f"cannot load {name}: {type(error).__name__}: {error}") from error
-    if not callable(getattr(model, "value_and_jacobian", None)):
-        raise InputError(f"{name} has no method value_and_jacobian(y)")
-    return model
+    # A model may keep state, so each controller runs the file anew. Users' pickles hold this name.
+    module = f"_residual_model_{Path(user_code.split(name)[0]).stem}"
+    return user_code.load_instance(name, methods=["value_and_jacobian"], run_as=module)
 
 
-def _module(source: str) -> ModuleType:
-    if not source.endswith(".py"):
-        return importlib.import_module(source)
-    path = Path(source).expanduser()
-    spec = importlib.util.spec_from_file_location(f"_residual_model_{path.stem}", path)
-    if spec is None or spec.loader is None:
-        raise ImportError(source)
-    # Dataclasses and pickled torch models look their module up by name.
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
+def check_repeatable(stages: ResidualStages) -> None:
+    """Refuse a model whose values at the points of `stages` change from call to call."""
+    values = []
+    for _ in range(_REPEATS):
+        stages.linearise(None, with_variance=True)
+        values.append(stages.values.copy())
+    difference = np.ptp(values, axis=0).max()
+    if difference > _ROUNDING * np.abs(values).max():
+        raise InputError(
+            f"calls at the same point differ by {difference:.2g}; "
+            "if it is a network with dropout, left in training mode, call its eval()"
+        )

@@ -10,9 +10,10 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError
 from ...learning import GaussianProcess, GpFile
-from ...learning.user_models import load_user_model
+from ...learning.user_models import check_repeatable, load_user_model
 from ...mpc import ChanceConstraints, Problem, Residual
 from ...mpc.residual import residual_stages
+from ...user_code import blamed_on
 from ..vehicle import VELOCITIES, State
 from .contouring import CORRIDOR_ROW
 from .residuals import OUTPUTS, Sample, projection
@@ -20,6 +21,7 @@ from .settings import GpSettings, MpccSettings
 from .tick import Triple
 
 DEFAULT_GP = Path(__file__).resolve().parents[2] / "data" / "gp" / "default.json"
+_TRIAL_VALUE = 0.2  # of every variable; at zero, a network without biases hides its dropout
 
 
 class Surprise(NamedTuple):
@@ -39,10 +41,9 @@ class Learner:
         self._gp: GaussianProcess | None = None
         if settings.gp.model:
             self._use(load_user_model(settings.gp.model), 1.0, np.zeros(len(OUTPUTS)))
-            try:
-                self._probe.linearise(None, with_variance=True)
-            except Exception as error:
-                raise InputError(f"{settings.gp.model}: {type(error).__name__}: {error}") from error
+            self._point[:] = _TRIAL_VALUE
+            with blamed_on(settings.gp.model):
+                check_repeatable(self._probe)
             return
         path = settings.gp.file if settings.gp.file and load_files else DEFAULT_GP
         stored = GpFile.load(path)
