@@ -42,7 +42,7 @@ browser:
 	@touch $@
 
 .venv/installed: .venv/created pyproject.toml setup.py CMakeLists.txt package.xml \
-		requirements.txt resource/requirements-ros.txt $(wildcard msg/*.msg)
+		requirements.txt resource/requirements-ros.txt $(wildcard msg/*.msg resource/interfaces/*/msg/*)
 	@echo "Installing into .venv and building the ROS messages (about two minutes)" >&2
 	@PYTHONWARNINGS="ignore:Editable installation" $(PIP) --editable . >&2
 	@touch $@

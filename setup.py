@@ -7,6 +7,7 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from setuptools import Extension, setup
@@ -16,6 +17,8 @@ from setuptools.command.build_py import build_py
 PACKAGE = "sqp_lpv_mpc_ros"
 SOURCE = Path(__file__).resolve().parent
 AMENT = importlib.util.find_spec("ament_package")  # absent where ROS has no wheels
+# Message packages that have no wheel, each with the package that its fields come from.
+WITHOUT_WHEELS = {"tf2_msgs": "geometry_msgs", "ackermann_msgs": "std_msgs"}
 
 
 def check_tools():
@@ -30,8 +33,26 @@ def check_tools():
         sys.exit(f"error: building the ROS messages needs: sudo apt install {' '.join(missing)}")
 
 
-def run_cmake(stage):
-    """Build the project and install it into `stage`."""
+def write_project(name, folder):
+    """Make a CMake project in `folder` of one of the packages `WITHOUT_WHEELS`."""
+    interfaces = SOURCE / "resource" / "interfaces"
+    shutil.copytree(interfaces / name, folder)
+    for template in interfaces.glob("*.in"):
+        text = template.read_text().replace("@name@", name)
+        (folder / template.stem).write_text(text.replace("@dependency@", WITHOUT_WHEELS[name]))
+    return folder
+
+
+def build_projects(stage):
+    """Build side by side, since most of each build is generators that use one core."""
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
+        others = [write_project(name, Path(folder, name)) for name in WITHOUT_WHEELS]
+        for build in [pool.submit(run_cmake, source, stage) for source in (SOURCE, *others)]:
+            build.result()
+
+
+def run_cmake(source, stage):
+    """Build the project in `source` and install it into `stage`."""
     prefix = str(Path(AMENT.origin).parents[4])  # PREFIX/lib/pythonX.Y/site-packages/NAME/FILE
     environment = {**os.environ, "AMENT_PREFIX_PATH": prefix, "CMAKE_PREFIX_PATH": prefix}
     options = [
@@ -43,7 +64,7 @@ def run_cmake(stage):
     # A fresh folder, since CMake's cache would remember pip's last temporary environment.
     with tempfile.TemporaryDirectory() as build:
         for arguments in (
-            ["-S", str(SOURCE), "-B", build, *options],
+            ["-S", str(source), "-B", build, *options],
             ["--build", build, "--parallel", str(os.cpu_count() or 1)],
             ["--install", build],
         ):
@@ -62,11 +83,13 @@ class BuildMessages(build_ext):
         check_tools()
         stage = Path(self.build_temp, "stage").resolve()
         shutil.rmtree(stage, ignore_errors=True)
-        run_cmake(stage)
+        build_projects(stage)
         self.distribution.data_files = []
         self.add_data(stage, files_in(stage, "lib/*.so", f"lib/{PACKAGE}/*", "share/**/*"))
         python = stage / "python"
         generated = files_in(python / PACKAGE, "msg/*.py", "*.so")
+        for name in WITHOUT_WHEELS:
+            generated += files_in(python / name, "**/*.py", "*.so")
         if self.editable_mode:
             # The checkout finds the generated part in site-packages, by `extend_path`.
             link = python / f"{PACKAGE}_checkout.pth"

@@ -1,0 +1,3 @@
+# The fields of the message of this name in ros-drivers/ackermann_msgs.
+std_msgs/Header header
+AckermannDrive drive
