@@ -164,7 +164,7 @@ class _GpStages(ResidualStages):
             positions, shares = quadrature.full
             self._query.set(positions=positions, shares=shares)
             self._quadrature = quadrature
-        self._query.members.nodes = 0 if quadrature is None else quadrature.nodes
+        self._query.members.nodes = 0 if quadrature is None else len(quadrature.full[0])
         self._query.members.with_variance = with_variance
         self._predict(self._query.pointer)
 

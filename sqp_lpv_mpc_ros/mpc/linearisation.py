@@ -81,10 +81,14 @@ class Linearisation:
         if matrix.ndim != 2 or len(matrix) != self.qp.sizes.states:
             raise InputError(f"the residual's matrix needs {self.qp.sizes.states} rows")
         outputs = matrix.shape[1]
-        self.residual = residual_stages(
-            residual.model, outputs, self._points[:-1], self.anchors[:-1]
-        )
-        self.residual_matrix = matrix
+        stages = residual_stages(residual.model, outputs, self._points[:-1], self.anchors[:-1])
+        shape = (self.qp.sizes.horizon, outputs, self.qp.sizes.variables)
+        if stages.jacobians.shape != shape or stages.variances.shape != shape[:2]:
+            raise InputError(
+                f"the residual model's stages need Jacobians of shape {shape} "
+                f"and variances of shape {shape[:2]}"
+            )
+        self.residual, self.residual_matrix = stages, matrix
         self._assembly.set(
             residuals=outputs,
             residual_matrix=matrix,

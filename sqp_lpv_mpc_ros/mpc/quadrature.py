@@ -48,8 +48,7 @@ class Quadrature:
     @functools.cached_property
     def full(self) -> tuple[Array, Array]:
         """Positions and weights with all `nodes`."""
-        positions, weights = self.points(self.nodes)
-        return np.asarray(positions, dtype=float), np.asarray(weights, dtype=float)
+        return self._rule(self.nodes)
 
     @functools.cached_property
     def ladder(self) -> Ladder:
@@ -57,11 +56,21 @@ class Quadrature:
         rules = []
         size = _FEWEST_NODES
         while self.tolerance > 0.0 and size < self.nodes:
-            rules.append(self.points(size))
+            rules.append(self._rule(size))
             size *= 2
         nodes, weights = zip(*rules, self.full, strict=True)
         sizes = np.array([len(rule) for rule in nodes], dtype=np.intc)
         return Ladder(sizes, np.concatenate(nodes), np.concatenate(weights))
+
+    def _rule(self, count: int) -> tuple[Array, Array]:
+        """`points`, checked, because the C code reads a weight for each position."""
+        positions, weights = (np.array(part, dtype=float) for part in self.points(count))
+        if positions.ndim != 1 or positions.shape != weights.shape or not len(positions):
+            raise InputError(
+                f"{type(self).__name__}.points({count}) must give a weight for each position, "
+                f"not arrays of shapes {positions.shape} and {weights.shape}"
+            )
+        return positions, weights
 
 
 class GaussLegendre(Quadrature):

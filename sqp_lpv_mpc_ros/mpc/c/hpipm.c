@@ -30,6 +30,7 @@ struct call {
 struct solver {
   struct call *call;
   char *given;  // (N + 1) x nr: whether HPIPM has this row
+  char *soft;   // (N + 1) x nr: as of the last `build`, since the slack weights may change later
   int *rows;    // (N + 1) x nr: the given rows of each stage, in HPIPM's order
   struct d_ocp_qp_dim dim;
   struct d_ocp_qp qp;
@@ -67,7 +68,7 @@ static void size_stage(struct solver *s, int stage) {
     if (!s->given[stage * nr + row]) continue;
     s->rows[stage * nr + count++] = row;
     (row < nx ? dim->nbx : row < nz ? dim->nbu : dim->ng)[stage]++;
-    dim->ns[stage] += is_soft(qp, stage * nr + row);
+    dim->ns[stage] += s->soft[stage * nr + row] = is_soft(qp, stage * nr + row);
   }
   dim->nb[stage] = dim->nbu[stage] + dim->nbx[stage];
 }
@@ -111,7 +112,7 @@ static void write_vectors(struct solver *s, int stage) {
     s->qp.b[stage].pa[i - stage * nx] =
         qp->defects[i] + from_initial(qp, stage, qp->dynamics + i * nz);
   for (int k = 0, slack = 0; k < count; k++) {
-    const int row = s->rows[stage * nr + k], i = stage * nr + row, soft = is_soft(qp, i);
+    const int row = s->rows[stage * nr + k], i = stage * nr + row, soft = s->soft[i];
     const double offset =
         row < nz ? 0 : from_initial(qp, stage, qp->constraint_jacobians + (row - nz) * nz);
     s->qp.idxs_rev[stage][k] = soft ? slack : -1;
@@ -245,21 +246,22 @@ int solve(struct solver *s) {
 }
 
 void destroy(struct solver *s) {
-  void *blocks[] = {s->given,     s->rows,            s->dim_memory,
+  void *blocks[] = {s->given,     s->soft,            s->rows,             s->dim_memory,
                     s->qp_memory, s->solution_memory, s->workspace_memory, s};
   for (size_t i = 0; i < sizeof blocks / sizeof *blocks; i++) free(blocks[i]);
 }
 
-// Allocates for the largest case, in which every row is given and soft.
+// Allocates for the largest case, in which every row is given and soft, and the start is cold.
 struct solver *create(struct call *call) {
   SIZES(call->qp);
   struct solver *s = calloc(1, sizeof *s);
   if (!s) return NULL;
   s->call = call;
   s->given = calloc((N + 1) * nr, sizeof *s->given);
+  s->soft = calloc((N + 1) * nr, sizeof *s->soft);
   s->rows = calloc((N + 1) * nr, sizeof *s->rows);
   s->dim_memory = calloc(1, d_ocp_qp_dim_memsize(N));
-  if (!s->given || !s->rows || !s->dim_memory) return destroy(s), NULL;
+  if (!s->given || !s->soft || !s->rows || !s->dim_memory) return destroy(s), NULL;
   d_ocp_qp_dim_create(N, &s->dim, s->dim_memory);
   memset(s->given, 1, (N + 1) * nr);
   for (int stage = 0; stage <= N; stage++) {
@@ -276,6 +278,8 @@ struct solver *create(struct call *call) {
   s->options.square_root_alg = s->options.split_step = 1;
   s->options.pred_corr = s->options.cond_pred_corr = 1;
   s->options.comp_dual_sol_eq = 1;
+  // The workspace holds statistics for each iteration, and HPIPM enlarges it to fit `iter_max`.
+  s->options.iter_max = s->options.stat_max = COLD_ITERATIONS;
   s->qp_memory = calloc(1, d_ocp_qp_memsize(&s->dim));
   s->solution_memory = calloc(1, d_ocp_qp_sol_memsize(&s->dim));
   s->workspace_memory = calloc(1, d_ocp_qp_ipm_ws_memsize(&s->dim, &s->options));

@@ -28,7 +28,7 @@ INLINE vec turned_sine(vec angle, int quarters) {
   const double quarter = 1.5707963267948966, quarter_rest = 6.123233995736766e-17;
   const vec rounded = angle * M_2_PI + rounder, whole = rounded - rounder;
   const vec rest =
-      VECTOR_FNMADD(whole, splat(quarter_rest), VECTOR_FNMADD(whole, splat(quarter), angle));
+      less_product(less_product(angle, whole, splat(quarter)), whole, splat(quarter_rest));
   const vec z = rest * rest;
   const mask quadrant = (mask)rounded + quarters;
   const vec size = choose((quadrant & 1) != 0, 1.0 + z * polynomial(z, cosine, 8),

@@ -5,13 +5,9 @@
 #if defined(__AVX512F__)
 #define LANES 8
 #define MVEC(arguments, name) _ZGVeN8##arguments##_##name
-#define VECTOR_SQRT _mm512_sqrt_pd
-#define VECTOR_FNMADD _mm512_fnmadd_pd
 #elif defined(__AVX2__)
 #define LANES 4
 #define MVEC(arguments, name) _ZGVdN4##arguments##_##name
-#define VECTOR_SQRT _mm256_sqrt_pd
-#define VECTOR_FNMADD _mm256_fnmadd_pd
 #else
 #define LANES 2
 #endif
@@ -48,9 +44,17 @@ INLINE vec truth(mask where) { return keep(where, splat(1.0)); }
 #define AT_ONCE2 BY_LANE2
 #endif
 
-#ifdef VECTOR_SQRT
-#include <immintrin.h>
-INLINE vec v_sqrt(vec a) { return VECTOR_SQRT(a); }
+#if LANES > 2
+// Two instructions by name, since reading immintrin.h takes longer than compiling a small model.
+INLINE vec v_sqrt(vec a) {
+  __asm__("vsqrtpd %1, %0" : "=v"(a) : "v"(a));
+  return a;
+}
+// from - a b, rounded once.
+INLINE vec less_product(vec from, vec a, vec b) {
+  __asm__("vfnmadd231pd %2, %1, %0" : "+v"(from) : "v"(a), "v"(b));
+  return from;
+}
 #include "trigonometry.h"
 #else
 BY_LANE(sqrt) BY_LANE(sin) BY_LANE(cos) BY_LANE(atan)

@@ -1,0 +1,139 @@
+"""Runs all our C on seeded random shapes. `test_sanitisers.py` starts it under the sanitisers.
+
+For a longer campaign, set SANITISER_ROUNDS: each round takes new seeds.
+"""
+
+import os
+
+import casadi as ca
+import numpy as np
+from mpc import random_qps
+
+from sqp_lpv_mpc_ros.learning import GaussianProcess, Hyperparameters
+from sqp_lpv_mpc_ros.learning.gp import SELECTIONS
+from sqp_lpv_mpc_ros.mpc import (
+    Bounds,
+    ChanceConstraints,
+    Constraints,
+    Cost,
+    GaussLegendre,
+    Lpv,
+    Problem,
+    Residual,
+    RungeKutta4,
+    Solver,
+    Sqp,
+    Status,
+)
+from sqp_lpv_mpc_ros.mpc.backends import make_backend
+from sqp_lpv_mpc_ros.mpc.compiler import supported_targets
+
+
+def hpipm_on_random_qps(rng):
+    for _ in range(25):
+        qp = random_qps.empty_qp(*rng.integers((1, 1, 1, 0), (14, 11, 6, 5)).tolist())
+        backend = make_backend("hpipm", qp, 1e-8, qp.steps)
+        # A failure starts cold, and the largest QP comes after one.
+        for kind in ("infeasible", *random_qps.KINDS):
+            random_qps.fill(qp, rng, kind)
+            backend.load(np.zeros_like(qp.costates), np.zeros_like(qp.multipliers))
+            status = backend.solve()[0]
+            if kind in ("plain", "all_soft"):
+                assert random_qps.cost_and_violation(qp, qp.steps)[1] < 1e-4, kind
+            assert status is not Status.SOLVED or kind != "infeasible"
+        backend.load(np.zeros_like(qp.costates), np.zeros_like(qp.multipliers))
+        qp.slack_linear[:] = 1.0  # more slacks than were loaded
+        backend.solve()
+
+
+def random_gp(rng, variables):
+    outputs, features = rng.integers(1, 5, 2)
+    prior = Hyperparameters(
+        rng.uniform(0.5, 2, (outputs, features)), np.full(outputs, 1e-2), np.full(outputs, 1e-4)
+    )
+    capacity, selection = int(rng.integers(1, 40)), str(rng.choice(SELECTIONS))
+    gp = GaussianProcess(
+        prior, rng.normal(size=(features, variables)), capacity=capacity, selection=selection
+    )
+    for count in (*rng.integers(1, 30, 2), *[1] * 30):
+        gp.add(rng.normal(size=(count, features)), 0.1 * rng.normal(size=(count, outputs)))
+    return gp
+
+
+def gps_of_random_sizes(rng):
+    for _ in range(20):
+        variables = rng.integers(1, 9)
+        gp = random_gp(rng, variables)
+        for _ in range(2):
+            points, anchors = rng.normal(size=(2, rng.integers(1, 60), variables))
+            stages = gp.stages(points, anchors)
+            for rule in (None, GaussLegendre(int(rng.integers(1, 9)))):
+                stages.linearise(rule, with_variance=True)
+                assert np.isfinite(stages.jacobians).all()
+            gp.clear()
+
+
+def random_problem(rng, horizon):
+    states, inputs, rows, parameters, stage_parameters = rng.integers((1, 1, 0, 0, 0), 4).tolist()
+    x, u = ca.SX.sym("x", states), ca.SX.sym("u", inputs)
+    shared, own = ca.SX.sym("p", parameters), ca.SX.sym("q", stage_parameters)
+
+    def mixed(count, *symbols):
+        column = ca.vertcat(*symbols)
+        matrix = rng.normal(size=(count, column.numel()))
+        return ca.sparsify(ca.DM(matrix * (rng.random(matrix.shape) < 0.7))) @ column
+
+    slope = ca.sin(mixed(states, x, shared, own)) + mixed(states, u)
+    soft = Bounds(-1.0, 1.0, slack_linear=10.0)
+    return Problem(
+        state=x,
+        input=u,
+        parameters=shared,
+        stage_parameters=own,
+        dynamics=RungeKutta4(slope, 0.1, 2) if rng.random() < 0.5 else x + 0.1 * slope,
+        horizon=horizon,
+        cost=Cost(ca.vertcat(x, u), 1.0),
+        terminal_cost=Cost(ca.atan(x), 1.0),
+        state_bounds=soft,
+        input_bounds=Bounds(-1.0, 1.0),
+        constraints=Constraints(ca.tanh(mixed(rows, x, u)), soft) if rows else None,
+    )
+
+
+def closed_loop_on_a_random_problem(rng):
+    seed = rng.integers(1 << 30)
+    for horizon in (1, *rng.integers(2, 20, 3).tolist()):  # these share their compiled code
+        problem = random_problem(np.random.default_rng(seed), horizon)
+        sizes, solver = problem.sizes, Solver(problem)
+        state = rng.normal(size=sizes.states)
+        for tick in range(8):
+            solver.method = (Sqp(), Lpv(quadrature=GaussLegendre(8, 1e-6)))[tick % 2]
+            solver.resimulate = tick % 4 == 3
+            if tick == 4:
+                gp = random_gp(rng, sizes.variables)
+                outputs = len(gp.hyperparameters.signal_variances)
+                solver.residual = Residual(gp, 0.1 * rng.normal(size=(sizes.states, outputs)))
+            if tick == 2:
+                solver.chance_constraints = ChanceConstraints(problem, process_noise=1e-4)
+            result = solver.step(state)
+            assert result.status is Status.SOLVED
+            state = result.states[1]
+            solver.shift()
+        solver.solve(state, max_iterations=3)
+        assert solver.step(np.full(sizes.states, np.nan)).status is Status.FAILED
+
+
+def everything():
+    del os.environ["LD_PRELOAD"]  # it would slow the compiler down
+    targets = supported_targets()
+    for seed in range(int(os.environ.get("SANITISER_ROUNDS", 1))):
+        rng = np.random.default_rng(seed)
+        os.environ["SQP_LPV_MPC_SIMD"] = targets[seed % len(targets)]
+        hpipm_on_random_qps(rng)
+        gps_of_random_sizes(rng)
+        closed_loop_on_a_random_problem(rng)
+
+
+if __name__ == "__main__":
+    everything()
+    print("clean")
