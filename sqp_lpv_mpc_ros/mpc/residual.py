@@ -31,6 +31,10 @@ class Residual:
 class ResidualStages:
     """Evaluates a model on fixed arrays of points and anchors.
 
+    LPV-MPC needs the Jacobians at each node of each stage. A model gets all of those rows in one
+    call as long as it treats all rows alike. A model that takes row i for stage i, as l4acados'
+    feature selector does with a clock or external inputs, gets a call of N rows for each node.
+
     A model that can do better offers `stages(points, anchors)`, which returns a subclass.
     """
 
@@ -39,6 +43,7 @@ class ResidualStages:
         self.values = np.zeros((len(points), outputs))
         self.variances = np.zeros((len(points), outputs))
         self.jacobians = np.zeros((len(points), outputs, points.shape[1]))
+        self._rows_alike: bool | None = None  # not known before the first embedding
 
     def linearise(self, quadrature: Quadrature | None, *, with_variance: bool) -> None:
         """Write the values, and the Jacobians: at the points, or integrated from the anchors."""
@@ -49,9 +54,28 @@ class ResidualStages:
         if quadrature is not None:
             nodes, weights = quadrature.full
             between = self._anchors + nodes[:, None, None] * (self._points - self._anchors)
-            _, jacobians = self._call(between.reshape(-1, between.shape[-1]))
-            by_node = jacobians.reshape(len(nodes), *self.jacobians.shape)
+            by_node = None if self._rows_alike is False else self._in_one_call(between)
+            self._rows_alike = by_node is not None
+            if by_node is None:
+                by_node = np.array([self._call(rows)[1].copy() for rows in between])
             self.jacobians[:] = np.tensordot(weights, by_node, axes=1)
+
+    def _in_one_call(self, between: Array) -> Array | None:
+        """The Jacobians at all nodes, or None if a row's result depends on its place in the call.
+
+        The points go last in every call, and must give what they gave alone. Checking once would
+        not do: a GP without data treats all rows alike, until it learns.
+        """
+        rows = np.concatenate([*between, self._points])
+        try:
+            jacobians = self._call(rows)[1].reshape(-1, *self.jacobians.shape).copy()
+        except Exception:  # a model that fails for another reason does so again, node by node
+            return None
+        alike = _agree(jacobians[-1], self.jacobians)
+        if alike and self._rows_alike is None:  # the first iterate is often a special point
+            middle = len(between) // 2
+            alike = _agree(jacobians[middle], self._call(between[middle].copy())[1])
+        return jacobians[:-1] if alike else None
 
     def _call(self, points: Array) -> tuple[Array, Array]:
         values, jacobians = self._model.value_and_jacobian(points)
@@ -70,6 +94,14 @@ def residual_stages(model: Any, outputs: int, points: Array, anchors: Array) -> 
         return ResidualStages(model, outputs, points, anchors)
     _checked("values", stages.values, (len(points), outputs))
     return stages
+
+
+def _agree(first: Array, second: Array) -> bool:
+    """Whether two Jacobians of all stages differ only by rounding, single or double."""
+    with np.errstate(all="ignore"):
+        tolerance = 1e-3 if np.array_equal(first.astype(np.float32), first) else 1e-6
+        sizes = np.abs(second).max(axis=(0, 2), keepdims=True)
+        return not (np.abs(first - second) > tolerance * sizes).any()
 
 
 def _checked(what: str, values: Any, shape: tuple[int, ...]) -> Array:
