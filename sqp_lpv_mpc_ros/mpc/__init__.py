@@ -10,7 +10,7 @@ from .anchors import (
 )
 from .l4acados_model import L4acadosModel
 from .method import Lpv, Sqp
-from .problem import Bounds, Constraints, Cost, Problem, RungeKutta4
+from .problem import Bounds, Constraints, Cost, GeneralCost, Problem, RungeKutta4
 from .quadrature import GaussLegendre, Quadrature, Rectangular
 from .residual import Residual, ResidualModel
 from .result import KktResiduals, Result, Status
@@ -26,6 +26,7 @@ __all__ = [
     "Constraints",
     "Cost",
     "GaussLegendre",
+    "GeneralCost",
     "IterateAnchor",
     "KktResiduals",
     "L4acadosModel",

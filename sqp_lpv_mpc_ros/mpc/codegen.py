@@ -6,6 +6,7 @@ The C holds only numbers and operations. No name from the user's model reaches i
 from __future__ import annotations
 
 import math
+import weakref
 
 import casadi as ca
 
@@ -41,6 +42,16 @@ _OPERATIONS = {
     **{getattr(ca, f"OP_{name.upper()}"): f"v_{name}({{0}}, {{1}})" for name in _BINARY.split()},
 }
 MAX_OPERATIONS = 200_000  # beyond this the compiler takes many minutes
+_KNOWN = {*_OPERATIONS, ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST}
+_vector_forms: weakref.WeakKeyDictionary[ca.Function, bool] = weakref.WeakKeyDictionary()
+
+
+def has_vector_form(function: ca.Function) -> bool:
+    """Whether `model_header` can write each operation of `function`."""
+    if function not in _vector_forms:
+        operations = map(function.instruction_id, range(function.n_instructions()))
+        _vector_forms[function] = _KNOWN.issuperset(operations)
+    return _vector_forms[function]
 
 
 def model_header(function: ca.Function, *, runge_kutta: bool) -> str:

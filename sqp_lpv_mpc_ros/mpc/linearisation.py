@@ -9,10 +9,11 @@ from ..errors import InputError
 from .binding import Struct
 from .compiler import C_DIRECTORY, load_library
 from .data import ProblemData
+from .general_cost import GeneralCostStages
+from .interpreted import stage_function
 from .method import Lpv
 from .problem import Problem
 from .residual import Residual, ResidualStages, residual_stages
-from .stage_function import StageFunction
 from .stage_qp import StageQp
 
 ITERATION_SOURCE = C_DIRECTORY / "iteration.c"
@@ -44,13 +45,16 @@ class Linearisation:
         next_states, dynamics = np.zeros_like(self.qp.defects), np.zeros_like(self.qp.dynamics)
         values = np.zeros((len(points), sizes.outputs + sizes.constraints))
         jacobians = np.zeros((*values.shape, sizes.variables))
-        self.dynamics = StageFunction(
+        self.dynamics = stage_function(
             problem.dynamics_function, problem.runge_kutta, **arrays(running, next_states, dynamics)
         )
         self._functions = (
             self.dynamics,
-            StageFunction(problem.stage_function, None, **arrays(running, values, jacobians)),
-            StageFunction(problem.terminal_function, None, **arrays(last, values, jacobians)),
+            stage_function(problem.stage_function, None, **arrays(running, values, jacobians)),
+            stage_function(problem.terminal_function, None, **arrays(last, values, jacobians)),
+        )
+        self.general_cost = (
+            GeneralCostStages(problem, data, points) if problem.has_general_cost else None
         )
         self._assembly = Struct(
             ITERATION_SOURCE,
@@ -108,7 +112,11 @@ class Linearisation:
     def complete(self, *, with_hessian: bool = True) -> tuple[float, float]:
         """Fill in the QP's cost and bounds. Returns the cost of the horizon and of stage 0."""
         self._library.assemble_cost_and_bounds(self._assembly.pointer, with_hessian)
-        return self._assembly.members.cost, self._assembly.members.stage_cost
+        cost, stage_cost = self._assembly.members.cost, self._assembly.members.stage_cost
+        if self.general_cost is None:
+            return cost, stage_cost
+        general, first = self.general_cost.add_to(self.qp, with_hessian)
+        return cost + general, stage_cost + first
 
 
 def _moved_by_the_input(problem: Problem) -> np.ndarray:

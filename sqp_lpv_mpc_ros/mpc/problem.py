@@ -43,6 +43,18 @@ class Cost:
 
 
 @dataclass(frozen=True)
+class GeneralCost:
+    """weight * expression, for any scalar expression with two continuous derivatives.
+
+    It may be linear or concave, as economic costs are. `weight` is one number, or one for each
+    stage.
+    """
+
+    expression: Expression
+    weight: ArrayLike = 1.0
+
+
+@dataclass(frozen=True)
 class Bounds:
     """Lower and upper bounds: one number, one for each entry, or a row for each stage.
 
@@ -95,8 +107,8 @@ class Problem:
     input: Expression
     dynamics: Expression | RungeKutta4
     horizon: int
-    cost: Cost
-    terminal_cost: Cost | None = None
+    cost: Cost | GeneralCost
+    terminal_cost: Cost | GeneralCost | None = None
     state_bounds: Bounds = Bounds()
     input_bounds: Bounds = Bounds()
     constraints: Constraints | None = None
@@ -114,7 +126,8 @@ class Problem:
                 f"the dynamics have {self.dynamics_function.numel_out(0)} entries, "
                 f"but the state has {self.state.numel()}"
             )
-        if any(ca.depends_on(part, self.input) for part in self._terminal_parts):
+        terminal = (*self._terminal_parts, self._general_part(self.terminal_cost))
+        if any(ca.depends_on(part, self.input) for part in terminal):
             raise InputError("the terminal cost and constraints cannot depend on the input")
 
     @functools.cached_property
@@ -148,6 +161,19 @@ class Problem:
         """As `stage_function`, for the last stage."""
         return self.function("terminal cost and constraints", self._padded(*self._terminal_parts))
 
+    @property
+    def has_general_cost(self) -> bool:
+        """Whether the stage cost or the terminal cost is a `GeneralCost`."""
+        return any(isinstance(cost, GeneralCost) for cost in (self.cost, self.terminal_cost))
+
+    @functools.cached_property
+    def general_cost_functions(self) -> tuple[ca.Function, ca.Function]:
+        """The `GeneralCost` of a stage and of the last stage, without weights; zero if absent."""
+        return (
+            self.function("cost", self._general_part(self.cost)),
+            self.function("terminal_cost", self._general_part(self.terminal_cost)),
+        )
+
     def function(self, what: str, expression: Expression) -> ca.Function:
         """`expression` as an SX function of (point, parameters, stage parameters)."""
         symbols = [
@@ -159,7 +185,7 @@ class Problem:
             function = ca.Function("f", inputs, [self._column(expression)], {"allow_free": True})
             if function.has_free():
                 raise InputError(f"{what}: undeclared symbols {', '.join(function.get_free())}")
-            return function.expand()
+            return _expanded(function)
         except (RuntimeError, NotImplementedError) as error:
             raise InputError(f"{what}: CasADi cannot make a function of it: {error}") from error
 
@@ -183,8 +209,7 @@ class Problem:
             _check_type(name, getattr(self, name), Bounds)
         for name in ("cost", "terminal_cost"):
             if (cost := getattr(self, name)) is not None or name == "cost":
-                _check_type(name, cost, Cost)
-                self._check_expression(f"{name} outputs", cost.outputs)
+                self._check_cost(name, cost)
         for name in ("constraints", "terminal_constraints"):
             if (limits := getattr(self, name)) is not None:
                 _check_type(name, limits, Constraints)
@@ -195,6 +220,16 @@ class Problem:
                 rows = ca.vertsplit(ca.densify(function(*function.sx_in())))
                 if any(row.op() in _COMPARISONS for row in rows):
                     raise InputError(f"{name}: give an expression and Bounds, not a comparison")
+
+    def _check_cost(self, name: str, cost: object) -> None:
+        if isinstance(cost, Cost):
+            self._check_expression(f"{name} outputs", cost.outputs)
+        elif isinstance(cost, GeneralCost):
+            self._check_expression(f"{name} expression", cost.expression)
+            if self.function(name, cost.expression).numel_out(0) != 1:
+                raise InputError(f"{name} expression must be a scalar; casadi.sum1 adds entries")
+        else:
+            raise InputError(f"{name} must be a Cost or a GeneralCost, not {type(cost).__name__}")
 
     def _check_expression(self, name: str, expression: object) -> None:
         kind = type(self.state)
@@ -216,11 +251,15 @@ class Problem:
     def _terminal_parts(self) -> tuple[Expression, Expression]:
         return self._parts(self.terminal_cost, self.terminal_constraints)
 
-    def _parts(self, cost: Cost | None, constraints: Constraints | None) -> tuple[Any, Any]:
-        return (
-            self._column(cost and cost.outputs),
-            self._column(constraints and constraints.expression),
-        )
+    def _parts(
+        self, cost: Cost | GeneralCost | None, constraints: Constraints | None
+    ) -> tuple[Any, Any]:
+        # A general cost has one idle output, since the compiled code needs at least one.
+        outputs = 0.0 if isinstance(cost, GeneralCost) else cost and cost.outputs
+        return self._column(outputs), self._column(constraints and constraints.expression)
+
+    def _general_part(self, cost: Cost | GeneralCost | None) -> Expression:
+        return self._column(cost.expression if isinstance(cost, GeneralCost) else 0.0)
 
     def _column(self, expression: Expression | None) -> Expression:
         kind = type(self.state)
@@ -234,6 +273,17 @@ class Problem:
             constraints,
             zeros(self.sizes.constraints - constraints.numel()),
         )
+
+
+def _expanded(function: ca.Function) -> ca.Function:
+    """`function` in SX. If it has no scalar form, as with a linear solve, it becomes one call."""
+    try:
+        return function.expand()
+    except RuntimeError:
+        inputs = function.mx_in()
+        call = ca.Function("f", inputs, [function(*inputs)], {"never_inline": True})
+        symbols = function.sx_in()
+        return ca.Function("f", symbols, [call(*symbols)])
 
 
 def _check_type(name: str, value: object, kind: type) -> None:

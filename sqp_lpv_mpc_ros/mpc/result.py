@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from enum import Enum
 from typing import NamedTuple
 
@@ -25,9 +26,7 @@ class KktResiduals(NamedTuple):
     complementarity: float
 
 
-class Result(NamedTuple):
-    """An iterate and its quality. Counts and times (s) are summed over its `iterations`."""
-
+class _Fields(NamedTuple):
     status: Status
     states: Array  # (N + 1, nx)
     inputs: Array  # (N, nu)
@@ -38,3 +37,28 @@ class Result(NamedTuple):
     qp_iterations: int
     preparation_time: float
     feedback_time: float
+
+
+class Result(_Fields):
+    """An iterate and its quality. Counts and times (s) are summed over its `iterations`."""
+
+    _reason: str | Callable[[], str] = ""
+
+    @property
+    def reason(self) -> str:
+        """Why the status is not `SOLVED`: the stage and the row, or the function that gave a NaN.
+
+        It is no field of the tuple, and may solve a QP when it is first read.
+        """
+        if callable(self._reason):
+            self._reason = self._reason()
+        return self._reason
+
+    def because(self, reason: str | Callable[[], str]) -> Result:
+        """This result, given its `reason` or a function that finds it."""
+        self._reason = reason
+        return self
+
+    def __repr__(self) -> str:
+        fields = super().__repr__()
+        return f"{fields[:-1]}, reason={self.reason!r})" if self.reason else fields

@@ -47,9 +47,9 @@ def racing_ocp(solver: Solver, tolerance: float) -> Any:
         ("", problem.cost, data.weights[_STAGE], 1 / period),
         ("_e", problem.terminal_cost, data.weights[-1], 1.0),
     ):
-        size = part.outputs.numel()
+        size = part.outputs.numel()  # type: ignore[union-attr]
         setattr(cost, f"cost_type{suffix}", "NONLINEAR_LS")
-        setattr(model, f"cost_y_expr{suffix}", ca.vertcat(part.outputs, change))
+        setattr(model, f"cost_y_expr{suffix}", ca.vertcat(part.outputs, change))  # type: ignore[union-attr]
         setattr(cost, f"W{suffix}", 2 * scale * block_diag(weights[:size, :size], damping))
         setattr(cost, f"yref{suffix}", np.zeros(size + len(damped)))
 
