@@ -91,8 +91,8 @@ def raceline(
 
 def _cache_path(track: Track, car: Car, limits: Limits) -> Path:
     digest = hashlib.sha256(json.dumps([track.to_dict(), car.values(), limits.values()]).encode())
-    for source in (__file__, vehicle.model.__file__):
-        digest.update(Path(source).read_bytes())
+    digest.update(Path(__file__).read_bytes())
+    digest.update(vehicle.ramp_step(type(car)).serialize().encode())  # the model's equations
     return cache_directory() / f"raceline-{digest.hexdigest()[:24]}.npy"
 
 
@@ -112,10 +112,11 @@ def _interval(car: Car, limits: Limits) -> ca.Function:
     here, there = ca.SX.sym("here", _UNKNOWNS), ca.SX.sym("there", _UNKNOWNS)
     gate, next_gate = ca.SX.sym("gate", 3), ca.SX.sym("next_gate", 3)
     first, last, duration = _state(here, gate), _state(there, next_gate), here[_DURATION]
-    parameters, motion = ca.SX(vehicle.parameter_vector(car)), slice(vehicle.MOTION_SIZE)
+    model = car.with_symbols(ca.SX(vehicle.parameter_vector(car)))
+    motion = slice(vehicle.MOTION_SIZE)
 
     def slope(state: ca.SX) -> ca.SX:
-        return vehicle.motion_derivative(state[motion], state[_TORQUE], state[_STEER], parameters)
+        return model.derivative(state[motion], state[_TORQUE], state[_STEER])
 
     start, end = slope(first), slope(last)
     middle = slope((first + last) / 2 + ca.vertcat(duration / 8 * (start - end), 0, 0))

@@ -136,7 +136,7 @@ def _unknowns(
         "gamma": 0.3,
         "steer_offset": 0.05,
     }
-    declared = Car.declarations()
+    declared = car.declarations()
     names = {name.lower(): name for name in (*declared, "delay")}
     for name in keep:
         if name.lower() not in names:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
-from ...racing.vehicle import MODEL_PARAMETERS, MOTION_SIZE, State, parameter_vector, ramp_step
+from ...racing.vehicle import MOTION_SIZE, State, parameter_symbols, parameter_vector, ramp_step
 from ...racing.vehicle.car import Car
 from ..logs import Log, setpoints_at, stretches
 
@@ -52,7 +52,8 @@ class Windows(NamedTuple):
         commands = np.stack((self.torque, car.steer_gain * self.steering + car.steer_offset), -1)
         acting = (1 - share) * commands[:, rows] + share * commands[:, rows - 1]
         ramps = np.concatenate((acting[:, :-1], acting[:, 1:]), axis=-1).reshape(-1, 4)
-        roll_out = _roll_out(min(car.stable_substeps(_STEP), _MOST_SUBSTEPS), len(self.motion))
+        substeps = min(car.stable_substeps(_STEP), _MOST_SUBSTEPS)
+        roll_out = _roll_out(substeps, len(self.motion), type(car))
         predicted = roll_out(self.motion[:, 0].T, ramps.T, parameter_vector(car)).full().T
         errors = predicted.reshape(-1, _STEPS, MOTION_SIZE) - self.motion[:, 1:]
         return np.clip(np.nan_to_num(errors, nan=_DIVERGED), -_DIVERGED, _DIVERGED)
@@ -66,13 +67,13 @@ class Windows(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def _roll_out(substeps: int, windows: int) -> ca.Function:
+def _roll_out(substeps: int, windows: int, model: type[Car]) -> ca.Function:
     first = motion = ca.SX.sym("motion", MOTION_SIZE)
-    ramp, parameters = ca.SX.sym("ramp", 4), ca.SX.sym("car", len(MODEL_PARAMETERS))
+    ramp, parameters = ca.SX.sym("ramp", 4), parameter_symbols(model)
     change = (ramp[2:] - ramp[:2]) / substeps
     for substep in range(substeps):
         start = ramp[:2] + substep * change
-        motion = ramp_step()(
+        motion = ramp_step(model)(
             motion, ca.vertcat(start, start + change, _STEP / substeps), parameters
         )
     step = ca.Function("step", [first, ramp, parameters], [motion], {"cse": True})

@@ -19,6 +19,7 @@ from ...bags.definitions import own_type
 from ...errors import InputError
 from ...racing.estimator import yaw_from_quaternion
 from ...racing.vehicle.car import Car
+from ...racing.vehicle.models import car_from_dict
 from ...settings import unknown_name
 from .signals import MAX_SAMPLES, QUATERNION, RIVALS, Recording, Source
 
@@ -189,7 +190,7 @@ def _append(path: Path, rows: array.array[float], tap: _Tap, message: Message) -
 
 def _recorded_car(path: Path, message: Message) -> Car:
     try:
-        return Car().updated(json.loads(message.data.car))
+        return car_from_dict(json.loads(message.data.car))
     except (ValueError, AttributeError, TypeError, RecursionError) as error:
         raise InputError(f"{path}: the car in {message.topic!r} cannot be read: {error}") from None
 

@@ -13,6 +13,7 @@ from ... import __version__
 from ...racing.controller.tick import TickReport
 from ...racing.track import Track
 from ...racing.vehicle.car import Car
+from ...racing.vehicle.models import car_to_dict
 from . import topics
 from .convert import header
 
@@ -43,7 +44,7 @@ class ControllerLog:
                 run=self.run,
                 package_version=__version__,
                 track=json.dumps(track.to_dict()),
-                car=json.dumps(car.values()),
+                car=json.dumps(car_to_dict(car)),
                 settings=self._settings,
             )
         )

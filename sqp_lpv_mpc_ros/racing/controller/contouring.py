@@ -27,7 +27,7 @@ from ...mpc import (
     Sqp,
 )
 from ..track import Track
-from ..vehicle import MODEL_PARAMETERS, VELOCITIES, Input, State, parameter_vector, state_derivative
+from ..vehicle import VELOCITIES, Input, State, parameter_vector, state_derivative
 from ..vehicle.car import Car
 from .settings import MpccSettings, Weights
 
@@ -44,14 +44,16 @@ _GUESS_SPEEDS = (0.15, 0.4)  # shares of the top speed, at the start and end of 
 
 
 @functools.cache
-def contouring_problem(period: float, horizon: int, substeps: int) -> Problem:
+def contouring_problem(
+    period: float, horizon: int, substeps: int, model: type[Car] = Car
+) -> Problem:
     """The problem's structure. `Contouring` fills in all its numbers.
 
     Each stage has its own fixed piece of centre line: x, y, tangent, progress and heading.
     That makes the contouring and lag errors affine, and their embedding exact.
     """
     state, rates = ca.SX.sym("x", STATES), ca.SX.sym("u", INPUTS)
-    car, reference = ca.SX.sym("car", len(MODEL_PARAMETERS)), ca.SX.sym("reference", 6)
+    car, reference = ca.SX.sym("car", len(model.parameter_names())), ca.SX.sym("reference", 6)
     x, y, cos, sin, progress, heading = ca.vertsplit(reference)
     dx, dy = state[int(State.X)] - x, state[int(State.Y)] - y
     lateral = cos * dy - sin * dx
@@ -61,7 +63,7 @@ def contouring_problem(period: float, horizon: int, substeps: int) -> Problem:
     return Problem(
         state=state,
         input=rates,
-        dynamics=RungeKutta4(state_derivative(state, rates, car), period, substeps),
+        dynamics=RungeKutta4(state_derivative(state, rates, car, model), period, substeps),
         horizon=horizon,
         cost=Cost(ca.vertcat(errors, rates, 1), 0.0),
         terminal_cost=Cost(ca.vertcat(errors, state[int(State.YAW)] - heading), 0.0),
@@ -107,7 +109,7 @@ class Contouring:
                 f"{car.width:.3g} m wide; check the track's width and scale, and the car"
             )
         substeps = max(settings.substeps, car.stable_substeps(settings.period))
-        problem = contouring_problem(settings.period, settings.horizon, substeps)
+        problem = contouring_problem(settings.period, settings.horizon, substeps, type(car))
         self.solver = Solver(problem, backend=settings.backend, qp_tolerance=settings.qp_tolerance)
         self.solver.data.parameters[:] = parameter_vector(car)
         self._track, self._car = track, car

@@ -18,11 +18,11 @@ import numpy as np
 from ...arrays import Array
 from ..commands import CommandHistory
 from ..vehicle import (
-    MODEL_PARAMETERS,
     MOTION_SIZE,
     VELOCITIES,
     State,
     motion_derivative,
+    parameter_symbols,
     parameter_vector,
 )
 from ..vehicle.car import Car
@@ -57,12 +57,14 @@ class Belief(NamedTuple):
     surprise: Triple = (0.0, 0.0, 0.0)  # of the last pose in sigmas: ahead, left and in yaw
 
 
-def _derivative(state: ca.SX, setpoint: ca.SX, parameters: ca.SX, modelled: ca.SX) -> ca.SX:
-    car = dict(zip(MODEL_PARAMETERS, ca.vertsplit(parameters), strict=True))
+def _derivative(
+    state: ca.SX, setpoint: ca.SX, parameters: ca.SX, modelled: ca.SX, model: type[Car]
+) -> ca.SX:
+    car = dict(zip(model.parameter_names(), ca.vertsplit(parameters), strict=True))
     for name, factor in zip(_SCALED, ca.vertsplit(state[FACTORS]), strict=True):
         car[name] = car[name] * ca.exp(factor)
     slope = motion_derivative(
-        state[:MOTION_SIZE], setpoint[0], setpoint[1], ca.vertcat(*car.values())
+        state[:MOTION_SIZE], setpoint[0], setpoint[1], ca.vertcat(*car.values()), model
     )
     return ca.vertcat(
         slope[POSE],
@@ -74,15 +76,15 @@ def _derivative(state: ca.SX, setpoint: ca.SX, parameters: ca.SX, modelled: ca.S
 
 
 @functools.cache
-def _step(with_transition: bool) -> ca.Function:
+def _step(with_transition: bool, model: type[Car]) -> ca.Function:
     """One RK4 step under a ramp of set-points, and if asked its Jacobian, row by row."""
-    state, parameters = ca.SX.sym("state", SIZE), ca.SX.sym("car", len(MODEL_PARAMETERS))
+    state, parameters = ca.SX.sym("state", SIZE), parameter_symbols(model)
     first, last = ca.SX.sym("first", 2), ca.SX.sym("last", 2)
     step, modelled = ca.SX.sym("step"), ca.SX.sym("modelled")
-    k1 = _derivative(state, first, parameters, modelled)
-    k2 = _derivative(state + step / 2 * k1, (first + last) / 2, parameters, modelled)
-    k3 = _derivative(state + step / 2 * k2, (first + last) / 2, parameters, modelled)
-    k4 = _derivative(state + step * k3, last, parameters, modelled)
+    k1 = _derivative(state, first, parameters, modelled, model)
+    k2 = _derivative(state + step / 2 * k1, (first + last) / 2, parameters, modelled, model)
+    k3 = _derivative(state + step / 2 * k2, (first + last) / 2, parameters, modelled, model)
+    k4 = _derivative(state + step * k3, last, parameters, modelled, model)
     after = state + step / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
     outputs = [after, ca.densify(ca.jacobian(after, state).T)] if with_transition else [after]
     inputs = [state, ca.vertcat(first, last, step, modelled), parameters]
@@ -101,7 +103,7 @@ class Process:
         self._noise = {known: _noise_densities(turn, model_noise, known) for known in (False, True)}
         self._before, self._after = np.zeros(SIZE), np.zeros(SIZE)
         self._ramp, self._transition = np.zeros(6), np.zeros((SIZE, SIZE))
-        self._parameters = parameter_vector(car)
+        self._model, self._parameters = type(car), parameter_vector(car)
         self._buffers = {full: self._bind(full) for full in (False, True)}
 
     def start(self, time: float, motion: Array, spread: Array, old: Belief | None) -> Belief:
@@ -127,7 +129,9 @@ class Process:
         return self._integrate(belief, time, None)[0][:MOTION_SIZE]
 
     def _bind(self, with_transition: bool) -> tuple[object, ca.Function]:
-        step: Any = _step(with_transition)  # CasADi's type stubs describe buffers wrongly
+        step: Any = _step(
+            with_transition, self._model
+        )  # CasADi's stubs get buffers wrong
         buffer, evaluate = step.buffer()
         for index, array in enumerate((self._before, self._ramp, self._parameters)):
             buffer.set_arg(index, array.data)

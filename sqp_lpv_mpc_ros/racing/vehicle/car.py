@@ -1,16 +1,32 @@
-"""The parameters of a car. The defaults are the 1:28 Chronos car of ETH Zurich's CRS."""
+"""A car's parameters and equations. The defaults are the 1:28 Chronos of ETH Zurich's CRS."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+import casadi as ca
 
 from ...settings import Settings, setting
+
+Force = Any  # in N: a CasADi expression, or a number
+_C = TypeVar("_C", bound="Car")
+
+_PACEJKA_PARAMETERS = (
+    *("m", "I", "lf", "lr", "Bf", "Cf", "Df", "Br", "Cr", "Dr"),
+    *("Cm1", "Cm2", "Cd0", "Cd1", "Cd2", "gamma", "blend_speed"),
+)
+_FRICTION_BLEND = 0.2  # rolling resistance changes sign over this share of the blend speed
 
 
 @dataclass(frozen=True)
 class Car(Settings):
-    """A single-track car with Pacejka tyres. Names follow CRS's `model.yaml`."""
+    """A single-track car with Pacejka tyres. Names follow CRS's `model.yaml`.
+
+    It is also the base of every vehicle model. A subclass declares further parameters with
+    `setting`, and overrides `derivative` or `axle_forces`, and `grip` if that differs.
+    """
 
     m: float = setting(0.181, "Mass", "kg", within=(1e-3, 5e3))
     I: float = setting(5.05e-4, "Yaw inertia", "kg m^2", within=(1e-7, 1e4))  # noqa: E741
@@ -40,6 +56,59 @@ class Car(Settings):
     )
     steer_gain: float = setting(1.0, "Wheel angle per unit of steering sent", within=(0.01, 100.0))
     steer_offset: float = setting(0.0, "Wheel angle at zero steering", "rad", within=(-0.5, 0.5))
+
+    if TYPE_CHECKING:  # or mypy takes the class for unhashable, though caches are keyed by it
+        __hash__: ClassVar[Any]
+
+    def derivative(self, motion: ca.SX, torque: ca.SX, steer: ca.SX) -> ca.SX:
+        """The time derivative of (x, y, yaw, vx, vy, yaw_rate), smooth at rest and in reverse.
+
+        Each axle's side force is D sin(C atan(B slip)), and the motor's is (Cm1 - Cm2 |vx|) torque.
+        The parameters of `self` are CasADi symbols here, so that their values stay run-time data.
+        """
+        _, _, yaw, vx, vy, yaw_rate = ca.vertsplit(motion)
+
+        # A stand-in for 1/|vx| that stays finite at rest, where steering then gives no force.
+        per_speed = 1 / ca.sqrt(ca.sqrt((vx * vx) ** 2 + (self.blend_speed**2) ** 2))
+        front_slip = steer * vx * per_speed - ca.atan((vy + self.lf * yaw_rate) * per_speed)
+        rear_slip = ca.atan((self.lr * yaw_rate - vy) * per_speed)
+        front_pure = self.Df * ca.sin(self.Cf * ca.atan(self.Bf * front_slip))
+        rear_pure = self.Dr * ca.sin(self.Cr * ca.atan(self.Br * rear_slip))
+
+        direction = vx / ca.sqrt(vx * vx + (_FRICTION_BLEND * self.blend_speed) ** 2)
+        resistance = direction * (self.Cd0 + self.Cd2 * vx * vx) + self.Cd1 * vx
+        drive = (self.Cm1 - self.Cm2 * vx * direction) * torque
+        front_drive, front_lateral = self.axle_forces((1 - self.gamma) * drive, front_pure, self.Df)
+        rear_drive, rear_lateral = self.axle_forces(self.gamma * drive, rear_pure, self.Dr)
+        front_x = front_drive * ca.cos(steer) - front_lateral * ca.sin(steer)
+        front_y = front_drive * ca.sin(steer) + front_lateral * ca.cos(steer)
+        return ca.vertcat(
+            vx * ca.cos(yaw) - vy * ca.sin(yaw),
+            vx * ca.sin(yaw) + vy * ca.cos(yaw),
+            yaw_rate,
+            (rear_drive + front_x - resistance) * (1 / self.m) + vy * yaw_rate,
+            (rear_lateral + front_y) * (1 / self.m) - vx * yaw_rate,
+            (self.lf * front_y - self.lr * rear_lateral) * (1 / self.I),
+        )
+
+    def axle_forces(self, drive: Force, lateral: Force, peak: Force) -> tuple[Force, Force]:
+        """An axle's forces along and across its wheels, from each force alone and the axle's D."""
+        return drive, lateral
+
+    @classmethod
+    def parameter_names(cls) -> tuple[str, ...]:
+        """The parameters that `derivative` may read. A subclass may read every real number."""
+        if cls is Car:
+            return _PACEJKA_PARAMETERS
+        real = (name for name, item in cls.declarations().items() if type(item.default) is float)
+        return tuple(dict.fromkeys((*_PACEJKA_PARAMETERS, *real)))
+
+    @classmethod
+    def with_symbols(cls: type[_C], parameters: ca.SX) -> _C:
+        """A car whose `parameter_names` hold the entries of `parameters`, to state equations."""
+        car = object.__new__(cls)
+        vars(car).update(zip(cls.parameter_names(), ca.vertsplit(parameters), strict=True))
+        return car
 
     def to_radio(self, torque: float, steer: float) -> tuple[float, float]:
         """The throttle and steering to send so that the model's `torque` and `steer` act."""

@@ -1,4 +1,4 @@
-"""The single-track Pacejka model, smooth through rest and in reverse.
+"""The state of a car, and how any vehicle model is integrated.
 
 SI units. Pose is in the track's frame; velocities are in the body frame (x forward, y left).
 Torque is a duty cycle in [-1, 1], and positive steer turns left.
@@ -9,7 +9,6 @@ from __future__ import annotations
 import functools
 import math
 from enum import IntEnum
-from types import SimpleNamespace
 from typing import Any
 
 import casadi as ca
@@ -43,16 +42,17 @@ class Input(IntEnum):
 
 MOTION_SIZE = 6
 VELOCITIES = slice(State.VX, State.YAW_RATE + 1)
-MODEL_PARAMETERS = (
-    *("m", "I", "lf", "lr", "Bf", "Cf", "Df", "Br", "Cr", "Dr"),
-    *("Cm1", "Cm2", "Cd0", "Cd1", "Cd2", "gamma", "blend_speed"),
-)
-_FRICTION_BLEND = 0.2  # rolling resistance changes sign over this share of the blend speed
+MODEL_PARAMETERS = Car.parameter_names()  # of the default model
 
 
 def parameter_vector(car: Car) -> Array:
-    """The car's values in the order of `MODEL_PARAMETERS`."""
-    return np.array([getattr(car, name) for name in MODEL_PARAMETERS])
+    """The car's values in the order of its `parameter_names`."""
+    return np.array([getattr(car, name) for name in car.parameter_names()])
+
+
+def parameter_symbols(model: type[Car]) -> ca.SX:
+    """A symbol for what `parameter_vector` gives for a car of this model."""
+    return ca.SX.sym("car", len(model.parameter_names()))
 
 
 def wrap_angle(angle: float) -> float:
@@ -60,48 +60,30 @@ def wrap_angle(angle: float) -> float:
     return math.remainder(angle, math.tau)
 
 
-def motion_derivative(motion: ca.SX, torque: ca.SX, steer: ca.SX, parameters: ca.SX) -> ca.SX:
-    """The time derivative of (x, y, yaw, vx, vy, yaw_rate)."""
-    car = SimpleNamespace(**dict(zip(MODEL_PARAMETERS, ca.vertsplit(parameters), strict=True)))
-    _, _, yaw, vx, vy, yaw_rate = ca.vertsplit(motion)
-
-    # A stand-in for 1/|vx| that stays finite at rest, where steering then gives no force.
-    per_speed = 1 / ca.sqrt(ca.sqrt((vx * vx) ** 2 + (car.blend_speed**2) ** 2))
-    front_slip = steer * vx * per_speed - ca.atan((vy + car.lf * yaw_rate) * per_speed)
-    rear_slip = ca.atan((car.lr * yaw_rate - vy) * per_speed)
-    front_lateral = car.Df * ca.sin(car.Cf * ca.atan(car.Bf * front_slip))
-    rear_lateral = car.Dr * ca.sin(car.Cr * ca.atan(car.Br * rear_slip))
-
-    direction = vx / ca.sqrt(vx * vx + (_FRICTION_BLEND * car.blend_speed) ** 2)
-    resistance = direction * (car.Cd0 + car.Cd2 * vx * vx) + car.Cd1 * vx
-    drive = (car.Cm1 - car.Cm2 * vx * direction) * torque
-    front_drive = (1 - car.gamma) * drive
-    front_x = front_drive * ca.cos(steer) - front_lateral * ca.sin(steer)
-    front_y = front_drive * ca.sin(steer) + front_lateral * ca.cos(steer)
-    return ca.vertcat(
-        vx * ca.cos(yaw) - vy * ca.sin(yaw),
-        vx * ca.sin(yaw) + vy * ca.cos(yaw),
-        yaw_rate,
-        (car.gamma * drive + front_x - resistance) * (1 / car.m) + vy * yaw_rate,
-        (rear_lateral + front_y) * (1 / car.m) - vx * yaw_rate,
-        (car.lf * front_y - car.lr * rear_lateral) * (1 / car.I),
-    )
+def motion_derivative(
+    motion: ca.SX, torque: ca.SX, steer: ca.SX, parameters: ca.SX, model: type[Car] = Car
+) -> ca.SX:
+    """The time derivative of (x, y, yaw, vx, vy, yaw_rate). A car's `model` is `type(car)`."""
+    return model.with_symbols(parameters).derivative(motion, torque, steer)
 
 
-def state_derivative(state: ca.SX, rates: ca.SX, parameters: ca.SX) -> ca.SX:
+def state_derivative(
+    state: ca.SX, rates: ca.SX, parameters: ca.SX, model: type[Car] = Car
+) -> ca.SX:
     """The time derivative of the nine `State` entries under the three `Input` rates."""
     torque, steer = state[int(State.TORQUE)], state[int(State.STEER)]
-    return ca.vertcat(motion_derivative(state[:MOTION_SIZE], torque, steer, parameters), rates)
+    slope = motion_derivative(state[:MOTION_SIZE], torque, steer, parameters, model)
+    return ca.vertcat(slope, rates)
 
 
 @functools.cache
-def ramp_step() -> ca.Function:
+def ramp_step(model: type[Car] = Car) -> ca.Function:
     """One RK4 step of the motion while torque and steer change linearly."""
-    motion, parameters = ca.SX.sym("motion", MOTION_SIZE), ca.SX.sym("car", len(MODEL_PARAMETERS))
+    motion, parameters = ca.SX.sym("motion", MOTION_SIZE), parameter_symbols(model)
     first, last, step = ca.SX.sym("first", 2), ca.SX.sym("last", 2), ca.SX.sym("step")
 
     def slope(at: ca.SX, setpoint: ca.SX) -> ca.SX:
-        return motion_derivative(at, setpoint[0], setpoint[1], parameters)
+        return motion_derivative(at, setpoint[0], setpoint[1], parameters, model)
 
     k1 = slope(motion, first)
     k2 = slope(motion + step / 2 * k1, (first + last) / 2)
@@ -120,7 +102,7 @@ class MotionModel:
         self._before, self._after = np.zeros(MOTION_SIZE), np.zeros(MOTION_SIZE)
         self._ramp = np.zeros(5)
         # Buffers skip CasADi's argument conversion, which costs ten times the step itself.
-        step: Any = ramp_step()  # CasADi's type stubs describe buffers wrongly
+        step: Any = ramp_step(type(car))  # CasADi's type stubs describe buffers wrongly
         self._buffer, self._evaluate = step.buffer()
         for index, array in enumerate((self._before, self._ramp, self._parameters)):
             self._buffer.set_arg(index, array.data)
