@@ -13,6 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 from sqp_lpv_mpc_ros.config import load_config
+from sqp_lpv_mpc_ros.racing.controller.algorithm import GP_ALGORITHMS
 from sqp_lpv_mpc_ros.racing.controller.settings import ALGORITHMS
 from sqp_lpv_mpc_ros.sim.lockstep import simulate
 from sqp_lpv_mpc_ros.sim.mismatch import mismatched
@@ -30,7 +31,7 @@ def drive(algorithm: str, seed: int, laps: int, overrides: list[str]) -> tuple[f
         return 0, 0, 0, np.nan, np.nan, np.nan
     flying = [tick for tick in run.ticks if tick.lap > 0]
     reports = [tick.report for tick in flying if tick.report.has_residual]
-    learning = algorithm.startswith("gp")
+    learning = algorithm in GP_ALGORITHMS
     errors = [report.residual[2] - learning * report.residual_mean[2] for report in reports]
     return (
         *(1, not any(run.referee.contact_laps), not run.wall_contacts),

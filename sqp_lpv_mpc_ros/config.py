@@ -16,12 +16,13 @@ from .errors import InputError
 from .files.parameter_files import EVERY_NODE, read_parameter_file
 from .hardware.settings import CarInterfaceSettings, MocapSettings
 from .namespaces import DEFAULT_NAMESPACE
-from .racing.controller.settings import MpccSettings
+from .racing.controller.settings import TERM_PREFIX, MpccSettings
 from .racing.estimator.settings import EstimatorSettings
 from .racing.track_and_car import TrackAndCarSettings
 from .racing.vehicle.car_files import car_tuning
 from .settings import Declaration, Settings, Value, flatten, unknown_name
 from .sim.settings import SimulatorSettings
+from .user_code import relative_to
 
 _S = TypeVar("_S", bound=Settings)
 _Layer = dict[str, Value]
@@ -90,7 +91,7 @@ def configure(
     groups: dict[str, Any] = {}
     for node in (field.name for field in dataclasses.fields(defaults)):
         try:
-            groups[node] = getattr(defaults, node).updated(_section(values, node))
+            groups[node] = getattr(defaults, node).updated(_section(values, node)).with_user_code()
         except InputError as error:
             raise InputError(f"{node}: {error}") from None
     return dataclasses.replace(defaults, **groups)
@@ -101,25 +102,28 @@ def node_settings(node: str, defaults: _S, given: Mapping[str, object]) -> _S:
     own = defaults.declarations()
     # A `/**` section reaches every node, so another node's setting is no mistake.
     foreign = {name.partition(".")[2] for name in Config.declarations()} | {"version"}
+    foreign |= {name for name in given if name.startswith(TERM_PREFIX) and node != "mpcc"}
     given = {name: value for name, value in given.items() if name in own or name not in foreign}
     try:
         tuning: _Layer = {}
         if "car" in own:
             car = own["car"].parse("car", given.get("car", own["car"].default))
             tuning = _section(_tuning_layer(str(car), Config.declarations()), node)
-        return defaults.updated({**tuning, **given})
+        return defaults.updated({**tuning, **given}).with_user_code()
     except InputError as error:
         raise InputError(f"{node}: {error}") from None
 
 
 def _layer(values: Mapping[str, object], known: _Known, place: str = "") -> _Layer:
-    layer = {}
+    layer: dict[str, Any] = {}
     for name, value in values.items():
         if name in known:
             try:
                 layer[name] = known[name].parse(name, value)
             except InputError as error:
                 raise InputError(f"{place}{error}") from None
+        elif name.startswith(f"mpcc.{TERM_PREFIX}"):  # checked once the terms are loaded
+            layer[name] = value
         elif not _is_for_absent_node(name, known):
             raise InputError(place + unknown_name("setting", name, known))
     for name in _SHARED:
@@ -161,7 +165,8 @@ def _file_layer(path: Path, namespace: str, known: _Known) -> _Layer:
     sections = read_parameter_file(path, namespace)
     values: dict[str, object] = {}
     for name, value in sections.pop(EVERY_NODE, {}).items():
-        values.update(dict.fromkeys(_holders(name, known) or [name], value))
+        holders = [f"mpcc.{name}"] if name.startswith(TERM_PREFIX) else _holders(name, known)
+        values.update(dict.fromkeys(holders or [name], value))
     for node, section in sections.items():
         values.update({f"{node}.{name}": value for name, value in section.items()})
     layer = _layer(values, known, f"{path}: ")
@@ -170,6 +175,8 @@ def _file_layer(path: Path, namespace: str, known: _Known) -> _Layer:
 
 def _beside(file: Path, name: str, value: Value) -> Value:
     """Take a relative path in a file as relative to that file."""
+    if name == "mpcc.terms" and isinstance(value, tuple):
+        return tuple(relative_to(file.parent, str(term)) for term in value)
     if not isinstance(value, str) or not _is_path(name.partition(".")[2], value):
         return value
     return os.path.join(file.absolute().parent, os.path.expanduser(value))

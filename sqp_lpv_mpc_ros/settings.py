@@ -6,15 +6,16 @@ Nested groups are addressed by dotted names, such as `weights.lag`.
 
 from __future__ import annotations
 
+import array
 import dataclasses
 import difflib
 import functools
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 from .errors import InputError
 
@@ -107,12 +108,30 @@ def setting(
     return dataclasses.field(default=default, metadata={"declaration": declaration})
 
 
+class _Declarations:
+    """`declarations()`: every setting by dotted name. An instance adds its `UserSettings`."""
+
+    def __get__(self, instance: Any, owner: Any) -> Callable[[], Mapping[str, Declaration]]:
+        def declarations() -> Mapping[str, Declaration]:
+            found = _declarations(owner)
+            for path, group in () if instance is None else instance._user_groups():
+                found = found | {path + name: item for name, item in group.described().items()}
+            return found
+
+        return declarations
+
+
 @dataclass(frozen=True)
 class Settings:
     """Base of a group of settings. An instance always holds valid values.
 
     A field is either made by `setting` or has another `Settings` instance as its default.
     """
+
+    declarations = _Declarations()
+
+    if TYPE_CHECKING:  # or mypy takes the classes for unhashable, though caches are keyed by them
+        __hash__: ClassVar[Any]
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -124,36 +143,47 @@ class Settings:
     def check(self) -> None:
         """Raise `InputError` if values contradict each other."""
 
-    @classmethod
-    def declarations(cls) -> Mapping[str, Declaration]:
-        """Every setting, by dotted name."""
-        return _declarations(cls)  # type: ignore[arg-type]  # classes are hashable
+    def with_user_code(self: _S) -> _S:
+        """A copy whose `UserSettings` are checked and completed. Only this runs a user's code."""
+        return self
 
     def values(self) -> dict[str, Value]:
         """Every value, by dotted name."""
-        return {
-            name: functools.reduce(getattr, name.split("."), self)  # type: ignore[misc]
-            for name in self.declarations()
+        values: dict[str, Any] = {
+            name: functools.reduce(getattr, name.split("."), self)
+            for name in type(self).declarations()
         }
+        for path, group in self._user_groups():
+            values |= {path + name: value for name, value in group.stated}
+        return values
 
     def updated(self: _S, changes: Mapping[str, object]) -> _S:
         """A copy with `changes`, given by dotted name or as nested mappings."""
-        known = self.declarations()
-        parsed = {}
+        known, open_paths = self.declarations(), _user_paths(type(self))
+        parsed: dict[str, Any] = {}
         for name, value in flatten(changes).items():
-            if name not in known:
+            if name.startswith(open_paths):
+                parsed[name] = value
+            elif name in known:
+                parsed[name] = known[name].parse(name, value)
+            else:
                 raise InputError(unknown_name("setting", name, known))
-            parsed[name] = known[name].parse(name, value)
         return self._replaced(parsed)
 
     def updated_live(self: _S, changes: Mapping[str, object]) -> _S:
         """As `updated`, but refuse to change a setting that is read only at start-up."""
-        result = self.updated(changes)
-        before, after = self.values(), result.values()
-        for name, declaration in self.declarations().items():
-            if not declaration.live and before[name] != after[name]:
+        result, known = self.updated(changes), self.declarations()
+        before = self.values()
+        for name, value in result.values().items():
+            if name not in known:
+                raise InputError(unknown_name("setting", name, known))
+            if not known[name].live and before[name] != value:
                 raise InputError(f"{name} is read only at start-up")
         return result
+
+    def _user_groups(self) -> list[tuple[str, Any]]:
+        paths = _user_paths(type(self))
+        return [(path, functools.reduce(getattr, path.split(".")[:-1], self)) for path in paths]
 
     def _replaced(self: _S, values: Mapping[str, Value]) -> _S:
         fields: dict[str, Any] = {}
@@ -169,16 +199,68 @@ class Settings:
         return dataclasses.replace(self, **fields)
 
 
+@dataclass(frozen=True)
+class UserSettings(Settings):
+    """A group whose settings a user's code declares.
+
+    It takes any name until it is given the declarations, so a bag opens without running that code.
+    """
+
+    stated: tuple[tuple[str, Value], ...] = ()
+    declared: Mapping[str, Declaration] = dataclasses.field(default_factory=dict, compare=False)
+
+    def values(self) -> dict[str, Value]:
+        return dict(self.stated)
+
+    def described(self) -> dict[str, Declaration]:
+        """The declaration of each value, or a stand-in while its code is not loaded."""
+        return {
+            name: self.declared.get(name) or Declaration(value, "A user's setting", live=True)
+            for name, value in self.stated
+        }
+
+    def declaring(self, declared: Mapping[str, Declaration], path: str) -> UserSettings:
+        """A copy with exactly these settings. Messages put `path` before their names."""
+        values = {name: item.default for name, item in declared.items()} | self.values()
+        for name, value in values.items():
+            if name not in declared:
+                raise InputError(unknown_name("setting", path + name, (path + n for n in declared)))
+            values[name] = declared[name].parse(path + name, value)
+        return UserSettings(tuple(sorted(values.items())), declared)
+
+    def _replaced(self, values: Mapping[str, Any]) -> UserSettings:
+        merged = self.values()
+        for name, value in values.items():
+            if name in self.declared:
+                merged[name] = self.declared[name].parse(name, value)
+            else:
+                merged[name] = tuple(value) if isinstance(value, list | array.array) else value
+        return UserSettings(tuple(sorted(merged.items())), self.declared)
+
+
 @functools.cache
-def _declarations(cls: type[Settings]) -> dict[str, Declaration]:
+def _declarations(cls: Any) -> dict[str, Declaration]:
     found = {}
     for field in dataclasses.fields(cls):
         if isinstance(field.default, Settings):
-            for name, declaration in field.default.declarations().items():
+            for name, declaration in _declarations(type(field.default)).items():
                 found[f"{field.name}.{name}"] = declaration
-        else:
+        elif cls is not UserSettings:
             found[field.name] = field.metadata["declaration"]
     return found
+
+
+@functools.cache
+def _user_paths(cls: Any) -> tuple[str, ...]:
+    """The dotted name of each `UserSettings` within `cls`, with a dot at its end."""
+    if cls is UserSettings:
+        return ("",)
+    return tuple(
+        f"{field.name}.{path}"
+        for field in dataclasses.fields(cls)
+        if isinstance(field.default, Settings)
+        for path in _user_paths(type(field.default))
+    )
 
 
 def flatten(nested: Mapping[str, object], prefix: str = "") -> dict[str, object]:

@@ -16,8 +16,9 @@ from ..bags.recording import CarRecording, ControllerRun
 from ..config import split_override
 from ..errors import InputError
 from ..racing.controller import Controller
-from ..racing.controller.settings import MpccSettings
+from ..racing.controller.settings import TERM_PREFIX, MpccSettings
 from ..racing.estimate import Estimate, Quality
+from ..racing.vehicle.models import is_recorded_car
 from ..settings import Value, unknown_name
 
 COMMAND = ("torque", "steer", "torque_rate", "steer_rate", "duration")
@@ -54,8 +55,11 @@ class Replay:
 def parse_changes(overrides: Iterable[str]) -> dict[str, Value]:
     """The controller's settings among `mpcc.NAME=VALUE` texts. Any other is refused."""
     known = {f"mpcc.{name}": item for name, item in MpccSettings.declarations().items()}
-    changes = {}
+    changes: dict[str, Value] = {}
     for name, value in map(split_override, overrides):
+        if name.startswith(f"mpcc.{TERM_PREFIX}"):  # checked once the terms are loaded
+            changes[name.removeprefix("mpcc.")] = value
+            continue
         if name not in known:
             problem = unknown_name("setting", name, known)
             raise InputError(f"--set: replay runs only mpcc: {problem}")
@@ -165,16 +169,22 @@ def _resumed(
             f"the run used the residual model {recorded.gp.model[:200]!r}; "
             "to run that code, set mpcc.gp.model yourself"
         )
-    settings = recorded.updated(changes)
+    if recorded.terms and "terms" not in changes:
+        raise InputError(
+            f"the run used the terms {', '.join(recorded.terms)[:200]!r}; "
+            "to run that code, set mpcc.terms yourself"
+        )
+    settings = recorded.updated(changes).with_user_code()
     if settings.rate != recorded.rate:
         raise InputError(f"the ticks were recorded at {recorded.rate:g} Hz, so rate cannot change")
-    new_track, new_car = bool(changes.keys() & TRACK_SETTINGS), "car" in changes
+    car = settings.load_car() if "car" in changes else run.car
+    new_track, new_car = bool(changes.keys() & TRACK_SETTINGS), not is_recorded_car(car, run.car)
     if new_track or new_car or "gp.file" in changes or settings.gp.model != recorded.gp.model:
         track = settings.load_track() if new_track else run.track
-        return Controller(settings, track, settings.load_car() if new_car else run.car)
+        return Controller(settings, track, car)
     declarations = settings.declarations()
     fixed = {name: value for name, value in changes.items() if not declarations[name].live}
-    controller = Controller(recorded.updated(fixed), run.track, run.car, load_files=False)
+    controller = Controller(recorded.updated(fixed), run.track, car, load_files=False)
     controller.restore(state)
     if settings != controller.settings:
         controller.configure(settings)

@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
+from ...racing.controller.algorithm import GP_ALGORITHMS
 from ...racing.controller.settings import ALGORITHMS, MpccSettings
 from ...racing.estimate import Quality
 from ...racing.track import Track
@@ -137,7 +138,7 @@ def _tick(status: Any) -> dict[str, Any]:
     pose = _all_finite((car.x, car.y, car.yaw, math.hypot(car.vx, car.vy)))
     errors = zip(status.residual, status.residual_mean, status.residual_std, strict=True)
     inside = sum(bool(abs(value - mean) <= 2 * std) for value, mean, std in errors)
-    judged = status.has_residual and status.algorithm.startswith("gp_")
+    judged = status.has_residual and status.algorithm in GP_ALGORITHMS
     return {
         "pose": pose if seen and None not in pose else None,
         "ms": _finite(1e3 * (status.feedback_time + status.preparation_time)),

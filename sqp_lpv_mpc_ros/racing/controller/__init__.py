@@ -1,5 +1,6 @@
 """The contouring controller."""
 
-from .controller import MAX_FAILURES, Controller
+from .controller import Controller
+from .refusals import MAX_FAILURES
 
 __all__ = ["MAX_FAILURES", "Controller"]

@@ -20,8 +20,11 @@ _TOLERATED = 0.05  # RMS share of the grip that a plan may assume and not have
 _RELEASE_TIME = 1.0  # s for the anchors to go all the way back
 
 
-class Guard:
-    """Gives `Solver.anchor_pull`: none up to the tolerated defect, and all of it at twice that."""
+class AnchorGuard:
+    """The rule for `Solver.anchor_pull`: pull = RMS(defect / (period * grip)) / 0.05 - 1.
+
+    The pull stays between 0 and 1, and takes a second to fall from one to the other.
+    """
 
     def __init__(self, car: Car, period: float) -> None:
         self._per_grip = 1 / (period * np.array(car.grip))
@@ -32,3 +35,6 @@ class Guard:
         shares = defects[:, VELOCITIES] * self._per_grip
         excess = math.sqrt(np.vdot(shares, shares) / len(shares)) / _TOLERATED - 1
         return min(max(excess, pull - self._release, 0.0), 1.0)
+
+
+Guard = AnchorGuard  # its name in 0.1.0

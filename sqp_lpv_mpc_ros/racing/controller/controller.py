@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from ...errors import InputError
 from ...mpc import Result, Status
@@ -14,33 +16,44 @@ from ..track import Track
 from ..vehicle import Input, State
 from ..vehicle.car import Car
 from . import snapshots
-from .delay_predictor import Locator, distrust
-from .learner import Surprise
+from .delay_predictor import DelayPredictor, rejection_reason
+from .learner import PredictionError
 from .planner import Planner
+from .ramp import limited_ramp
+from .refusals import MAX_FAILURES, SOLVER_FAILED
 from .residuals import Sampler
 from .settings import MpccSettings
+from .terms import RACING_TERMS, Term
 from .tick import Plan, TickReport
 
-MAX_FAILURES = 5  # ticks in a row without a solution, after which the car is stopped
+_T = TypeVar("_T", bound=Term)
+
 _LONGEST_DELAY = 0.6  # s of commands that may have to be replayed
 _SAMPLE_SPANS = (0.4, 2.5)  # periods between two estimates that make a sample
 
 
 class Controller:
-    """Each tick, call `command`, send what it returns, and then call `prepare`.
+    """The model predictive controller. Each tick, call `command`, send it, and call `prepare`.
 
-    Its commands depend only on its arguments, so a run can be replayed exactly. With `load_files`
-    false `gp.file` is not read, for a replay that takes the GP from a snapshot.
+    Its commands depend only on its arguments, so a run can be replayed exactly. Its problem has
+    `terms`, and then those that the settings name. With `load_files` false `gp.file` is not read,
+    for a replay that takes the GP from a snapshot.
     """
 
     def __init__(
-        self, settings: MpccSettings, track: Track, car: Car, load_files: bool = True
+        self,
+        settings: MpccSettings,
+        track: Track,
+        car: Car,
+        load_files: bool = True,
+        *,
+        terms: Sequence[type[Term]] = RACING_TERMS,
     ) -> None:
-        self.settings = settings
-        self._planner = Planner(settings, track, car, load_files=load_files)
-        self.solver = self._planner.solver
-        self._track = track
-        self._locator, self._sampler = Locator(track, car), Sampler(car, settings.period)
+        self.settings = settings = settings.with_user_code()
+        self.track, self.car, self._first_car = track, car, car
+        self._planner = Planner(settings, track, car, load_files=load_files, terms=terms)
+        self.solver = self._planner.solver  # to look at; only the planner changes it
+        self._predictor, self._sampler = DelayPredictor(track, car), Sampler(car, settings.period)
         self._sent = CommandHistory(math.ceil(2 * _LONGEST_DELAY * settings.rate))
         self._ticks = self._failures = 0
         self._now = -math.inf  # of the last tick
@@ -49,75 +62,59 @@ class Controller:
         self._last_estimate: Estimate | None = None  # if a sample can start from it
 
         # What `command` leaves for `prepare`.
+        self._within_tick = self._located = False
         self._estimate: Estimate | None = None
-        self._located = False
-        self._status: Status | None = None
+        self._status: Status | None = None  # None if no QP was solved
         self._feedback_time = 0.0
 
     def command(self, now: float, estimate: Estimate | None, may_drive: bool) -> Command:
         """The next ramp of torque and steer. Neutral unless the car may drive, and can."""
         start = time.perf_counter()
-        self._keep_time(now, may_drive)
-        refusal = distrust(now, estimate)
-        if estimate is not None and not refusal:
-            refusal = self._locate(now, estimate)
-        self._estimate, self._located, self._status = estimate, not refusal, None
-        if self._located and self._planner.has_plan:
-            self._status = self._planner.feedback(self._locator.state)
-        failed = self._status is Status.FAILED
-        if self._located and self._failures + failed >= MAX_FAILURES:
-            refusal = (
-                f"the solver failed {MAX_FAILURES} times in a row {self._planner.error}".strip()
-            )
-        self._driving = may_drive and not refusal and self._status is not None
-        command = self._ramp(now) if self._driving else Command(now, refusal=refusal)
-        self._sent.add(command)
+        self._catch_up(now, may_drive)
+        refusal = self._predict_state(estimate) or self._solve()
+        command = self._choose_command(may_drive, refusal)
         self._feedback_time = time.perf_counter() - start
         return command
+
+    def prepare(self) -> TickReport:
+        """The rest of the tick, for which the car does not wait."""
+        start, anchor_pull = time.perf_counter(), self._planner.anchor_pull
+        result = self._evaluate_plan()
+        error = self._learn()
+        self._advance_plan(solved=result is not None)
+        self._prepare_qp()
+        return self._report(result, error, anchor_pull, time.perf_counter() - start)
 
     def overrule(self, command: Command) -> None:
         """Between `command` and `prepare`: say that the car was sent this instead."""
         self._sent.add(command._replace(stamp=self._now))
 
-    def prepare(self) -> TickReport:
-        """Judge the tick, learn from it, and build the next QP."""
-        start = time.perf_counter()
-        guard = self.solver.anchor_pull
-        result = self._judge()
-        surprise = self._learn()
-        self._advance_plan(solved=result is not None)
-        self._ticks += 1
-        return TickReport(
-            self._ticks - 1,
-            self.settings.algorithm,
-            self._status.value if self._status else "idle",
-            result.qp_iterations if result else 0,
-            result.cost if result else 0.0,
-            result.stage_cost if result else 0.0,
-            result.kkt if result else (0.0, 0.0, 0.0, 0.0),
-            float(self._locator.state[State.PROGRESS]) % self._track.length,
-            self._feedback_time,
-            time.perf_counter() - start,
-            guard,
-            self._planner.learner.points,
-            surprise is not None,
-            *(surprise or Surprise()),
-        )
-
     def plan(self) -> Plan | None:
         """The newest plan, if there is one."""
         return self._plan
 
+    def term(self, kind: type[_T]) -> _T:
+        """The working instance of a term. What it is told counts from the next `prepare`."""
+        return self._planner.term(kind)
+
     def configure(self, settings: MpccSettings) -> None:
         """Take new live settings between ticks, keeping the warm start. Or raise `InputError`."""
-        self.check(settings)
-        self.settings = settings
+        settings = self.settings.updated_live(settings.values())
         self._planner.configure(settings)
-        self._prepare_qp()
+        self.settings = settings
+        self._rebuild_qp()
 
     def check(self, settings: MpccSettings) -> None:
-        """Raise `InputError` if `configure` would refuse these settings."""
+        """Raise `InputError` if these settings are not a change of live ones."""
         self.settings.updated_live(settings.values())
+
+    def set_car(self, car: Car) -> None:
+        """Take other parameters of the same vehicle model, keeping the warm start.
+
+        Between two ticks this builds the QP again. Between `command` and `prepare` it need not.
+        """
+        self._use_car(car)
+        self._rebuild_qp()
 
     def save_gp(self, path: str | Path) -> None:
         """Write the GP with its data, for `gp.file`."""
@@ -135,6 +132,7 @@ class Controller:
                 "last_estimate": self._last_estimate,
                 "sent": list(self._sent.commands),
                 "planner": self._planner.snapshot(),
+                "car": None if self.car == self._first_car else self.car.values(),
             }
         )
 
@@ -142,6 +140,7 @@ class Controller:
         """Go on from a `snapshot`, under this controller's own settings. Or raise `InputError`."""
         try:
             stored = snapshots.unpack(snapshot)
+            self._use_car(self._first_car.updated(stored.get("car") or {}))
             self._planner.restore(stored["planner"])
             self._ticks, self._failures = int(stored["ticks"]), int(stored["failures"])
             self._now, self._driving = float(stored["now"]), bool(stored["driving"])
@@ -164,65 +163,71 @@ class Controller:
         ) as error:
             raise InputError(f"the controller's snapshot cannot be read: {error}") from None
 
-    def _keep_time(self, now: float, may_drive: bool) -> None:
+    def _catch_up(self, now: float, may_drive: bool) -> None:
         """Bring the plan and the commands in flight up to `now`."""
-        elapsed, self._now = now - self._now, now
+        elapsed, self._now, self._within_tick = now - self._now, now, True
         if not elapsed >= 0.0:  # the clock jumped back
             self._sent.commands.clear()
-            self._planner.has_plan, self._last_estimate = False, None
+            self._planner.drop_plan()
+            self._last_estimate = None
         elif self._driving and not may_drive:
             self._sent.add(Command(now))
-            self._prepare_qp()
+            self._prepare_qp(ticks_ahead=0)
         elif self._driving and elapsed > 1.5 * self.settings.period:
             missed = min(elapsed / self.settings.period - 1, self.settings.horizon)
             for _ in range(round(missed)):
                 self._planner.shift()
-            self._prepare_qp()
+            self._prepare_qp(ticks_ahead=0)
 
-    def _locate(self, now: float, estimate: Estimate) -> str:
-        planner, planned = self._planner, self.solver.states[0]
-        near = planned[State.PROGRESS] if planner.has_plan else None
-        in_flight = self._sent.ramps(min(estimate.stamp, now) - self.settings.delay, now)
-        setpoint = self._sent.in_force(now).setpoint(now)
-        refusal = self._locator.locate(estimate, in_flight, setpoint, near, planner.drift)
-        if planner.has_plan and not refusal:
-            planner.has_plan = self._locator.is_near(planned, self.settings.period)
+    def _predict_state(self, estimate: Estimate | None) -> str:
+        """Find where the car will be when this tick's command acts. Returns any refusal."""
+        now, planner, planned = self._now, self._planner, self._planner.first_state
+        refusal = rejection_reason(now, estimate)
+        if estimate is not None and not refusal:
+            near = planned[State.PROGRESS] if planner.has_plan else None
+            in_flight = self._sent.ramps(min(estimate.stamp, now) - self.settings.delay, now)
+            setpoint = self._sent.in_force(now).setpoint(now)
+            refusal = self._predictor.locate(estimate, in_flight, setpoint, near, planner.drift)
+        self._estimate, self._located, self._status = estimate, not refusal, None
+        if refusal or not self._predictor.is_near(planned, self.settings.period):
+            planner.drop_plan()
         return refusal
 
-    def _ramp(self, now: float) -> Command:
-        """The first input of the new plan, or else what the last good plan has for this time."""
-        limits, period = self.settings.limits, self.settings.period
-        rates = self.solver.inputs[0].tolist()
-        if self._status is Status.FAILED:
-            rates = self._fallback(now + self.settings.delay)
-        torque, steer = self._locator.state[State.TORQUE : State.PROGRESS].tolist()
-        # A QP meets its bounds only to a tolerance. The car gets them exactly.
-        torque_rate = _clip(
-            rates[Input.TORQUE_RATE],
-            (limits.torque_min - torque) / period,
-            (limits.torque_max - torque) / period,
-        )
-        steer_rate = _clip(
-            rates[Input.STEER_RATE],
-            (-limits.steer - steer) / period,
-            (limits.steer - steer) / period,
-        )
-        torque_rate = _clip(torque_rate, -limits.torque_rate, limits.torque_rate)
-        steer_rate = _clip(steer_rate, -limits.steer_rate, limits.steer_rate)
-        return Command(now, torque, steer, torque_rate, steer_rate, period)
+    def _solve(self) -> str:
+        """Solve the prepared QP from the predicted state. Returns any refusal."""
+        if self._planner.has_plan:
+            self._status = self._planner.feedback(self._predictor.state)
+        if self._failures + (self._status is Status.FAILED) >= MAX_FAILURES:
+            return f"{SOLVER_FAILED} {self._planner.error}".strip()
+        return ""
 
-    def _fallback(self, acts_at: float) -> list[float]:
+    def _choose_command(self, may_drive: bool, refusal: str) -> Command:
+        """The first input of the new plan, or else that of the last good plan, or neutral."""
+        self._driving = may_drive and not refusal and self._status is not None
+        if self._driving:
+            failed = self._status is Status.FAILED
+            rates = self._fallback() if failed else self._planner.first_input
+            torque, steer = self._predictor.state[State.TORQUE : State.PROGRESS].tolist()
+            command = limited_ramp(self._now, (torque, steer), rates, self.settings)
+        else:
+            command = Command(self._now, refusal=refusal)
+        self._sent.add(command)
+        return command
+
+    def _fallback(self) -> list[float]:
         if self._plan is not None:
+            acts_at = self._now + self.settings.delay
             stage = round((acts_at - self._plan.stamp) / self._plan.period)
             if 0 <= stage < len(self._plan.inputs):
                 return self._plan.inputs[stage].tolist()
         return [0.0] * len(Input)
 
-    def _judge(self) -> Result | None:
+    def _evaluate_plan(self) -> Result | None:
+        """Keep the new plan if it holds on the nonlinear model, or else count a failure."""
         if self._status is None:
             self._plan = None
             return None
-        result = None if self._status is Status.FAILED else self._planner.judge()
+        result = None if self._status is Status.FAILED else self._planner.evaluate()
         if result is None:
             self._status, self._failures = Status.FAILED, self._failures + 1
             return None
@@ -231,7 +236,8 @@ class Controller:
         self._plan = Plan(stamp, self.settings.period, result.states, result.inputs, backoff)
         return result
 
-    def _learn(self) -> Surprise | None:
+    def _learn(self) -> PredictionError | None:
+        """Show the residual model how the car moved since the last estimate."""
         before, after = self._last_estimate, self._estimate
         if not (after and self._driving and after.quality is Quality.TRACKING):
             self._last_estimate = None
@@ -249,24 +255,51 @@ class Controller:
         return sample and self._planner.learn(sample)
 
     def _advance_plan(self, *, solved: bool) -> None:
-        planner = self._planner
+        """Shift the plan to the next tick. Without a usable one, start from the centre line."""
         if not self._located:
-            planner.has_plan = False
             return
+        planner = self._planner
         if not planner.has_plan or self._failures > 1:
-            state = self._locator.state
+            state = self._predictor.state.copy()
             state[State.TORQUE : State.PROGRESS] = self._sent.commands[-1].setpoint(self._now)
-            planner.start(state)
+            planner.start(state, self._now + self.settings.delay)
         elif not solved:
             planner.forget_multipliers()
         if self._driving:
             planner.shift()
-        self._prepare_qp()
 
-    def _prepare_qp(self) -> None:
+    def _prepare_qp(self, ticks_ahead: int = 1) -> None:
         if self._planner.has_plan:
-            self._planner.prepare(*self._sent.in_force(math.inf).setpoint(math.inf))
+            acts_at = self._now + ticks_ahead * self.settings.period + self.settings.delay
+            self._planner.prepare(*self._sent.in_force(math.inf).setpoint(math.inf), acts_at)
 
+    def _rebuild_qp(self) -> None:
+        if not self._within_tick:  # or else `prepare` is about to
+            self._prepare_qp()
 
-def _clip(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
+    def _use_car(self, car: Car) -> None:
+        self._planner.set_car(car)
+        self._predictor.set_car(car)
+        self.car, self._sampler = car, Sampler(car, self.settings.period)
+
+    def _report(
+        self, result: Result | None, error: PredictionError | None, pull: float, duration: float
+    ) -> TickReport:
+        """Close the tick."""
+        self._ticks, self._within_tick = self._ticks + 1, False
+        return TickReport(
+            self._ticks - 1,
+            self.settings.algorithm,
+            self._status.value if self._status else "idle",
+            result.qp_iterations if result else 0,
+            result.cost if result else 0.0,
+            result.stage_cost if result else 0.0,
+            result.kkt if result else (0.0, 0.0, 0.0, 0.0),
+            float(self._predictor.state[State.PROGRESS]) % self.track.length,
+            self._feedback_time,
+            duration,
+            pull,
+            self._planner.learner.points,
+            error is not None,
+            *(error or PredictionError()),
+        )

@@ -13,6 +13,7 @@ from ..estimate import Estimate, Quality
 from ..track import Track
 from ..vehicle import MOTION_SIZE, VELOCITIES, MotionModel, State, wrap_angle
 from ..vehicle.car import Car
+from . import refusals
 
 _OLDEST, _FURTHEST_AHEAD = 0.25, 0.1  # s, of an estimate's stamp
 _FASTEST = 200.0  # m/s and rad/s
@@ -20,28 +21,35 @@ _BACKWARDS = math.radians(110)  # leaves room for a slide through a hairpin
 _LARGEST_YAW_ERROR = 0.8  # rad between the car and its plan
 
 
-def distrust(now: float, estimate: Estimate | None) -> str:
+def rejection_reason(now: float, estimate: Estimate | None) -> str:
     """Why the car cannot drive on this estimate. Empty if it can."""
     if estimate is None:
-        return "there is no state estimate yet"
+        return refusals.NO_ESTIMATE
     speeds = abs(estimate.vx) + abs(estimate.vy) + abs(estimate.yaw_rate)
     if not (math.isfinite(now + sum(estimate)) and speeds < _FASTEST):
-        return "the state estimate is not finite, or absurd"
+        return refusals.ABSURD_ESTIMATE
     if estimate.quality is Quality.LOST:
-        return "the estimator has lost the car"
+        return refusals.CAR_LOST
     if estimate.stamp < now - _OLDEST:
-        return "the state estimate is too old"
+        return refusals.OLD_ESTIMATE
     if estimate.stamp > now + _FURTHEST_AHEAD:
-        return "the state estimate is from the future; synchronise the clocks"
+        return refusals.FUTURE_ESTIMATE
     return ""
 
 
-class Locator:
-    """`state` is where the car will be when a command that is sent now takes effect."""
+class DelayPredictor:
+    """The compensation of the delay: it integrates the model under the commands in flight.
+
+    `state` is where the car will be when a command that is sent now takes effect.
+    """
 
     def __init__(self, track: Track, car: Car) -> None:
         self.state = np.zeros(len(State))
         self._track, self._model = track, MotionModel(car)
+
+    def set_car(self, car: Car) -> None:
+        """Predict with this car from now on."""
+        self._model = MotionModel(car)
 
     def locate(
         self,
@@ -69,10 +77,10 @@ class Locator:
             if elsewhere.clearance > 0:
                 place = elsewhere
         if not place.clearance > -self._track.max_width / 2:
-            return "the car is off the track"
+            return refusals.OFF_TRACK
         turned = wrap_angle(yaw - place.heading)
         if abs(turned) > _BACKWARDS:
-            return "the car is facing backwards; turn it round"
+            return refusals.FACING_BACKWARDS
         self.state[:MOTION_SIZE] = motion
         self.state[State.YAW] = place.heading + turned
         self.state[State.TORQUE :] = *setpoint, place.progress
@@ -83,3 +91,6 @@ class Locator:
         dx, dy, yaw, *_, progress = (self.state - planned).tolist()
         reach = self._track.min_width / 2 + period * abs(planned[State.VX])
         return max(math.hypot(dx, dy), abs(progress) / 4) < reach and abs(yaw) < _LARGEST_YAW_ERROR
+
+
+Locator, distrust = DelayPredictor, rejection_reason  # their names in 0.1.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,7 +16,6 @@ from ...mpc import ChanceConstraints, Problem, Residual
 from ...mpc.residual import residual_stages
 from ...user_code import blamed_on
 from ..vehicle import VELOCITIES, State
-from .contouring import CORRIDOR_ROW
 from .residuals import OUTPUTS, Sample, projection
 from .settings import GpSettings, MpccSettings
 from .tick import Triple
@@ -24,7 +24,7 @@ DEFAULT_GP = Path(__file__).resolve().parents[2] / "data" / "gp" / "default.json
 _TRIAL_VALUE = 0.2  # of every variable; at zero, a network without biases hides its dropout
 
 
-class Surprise(NamedTuple):
+class PredictionError(NamedTuple):
     """A sample beside what the model predicted before it saw it, as errors over one period."""
 
     residual: Triple = (0.0, 0.0, 0.0)
@@ -33,9 +33,20 @@ class Surprise(NamedTuple):
 
 
 class Learner:
-    """Holds our GP, or else a user's model, which is used as it is and never trained."""
+    """The residual model: our GP, or else a user's model, which is never trained.
 
-    def __init__(self, settings: MpccSettings, problem: Problem, *, load_files: bool) -> None:
+    Its uncertainty tightens the bounds in `rows`, by default the problem's constraints.
+    """
+
+    def __init__(
+        self,
+        settings: MpccSettings,
+        problem: Problem,
+        *,
+        load_files: bool,
+        rows: Sequence[int] | None = None,
+    ) -> None:
+        self._rows = range(problem.sizes.variables, problem.sizes.rows) if rows is None else rows
         self._settings, self._problem = settings, problem
         self._point = np.zeros((1, problem.sizes.variables))
         self._gp: GaussianProcess | None = None
@@ -75,13 +86,13 @@ class Learner:
         self._settings = settings
         self._set_caution(settings.gp)
 
-    def learn(self, sample: Sample) -> Surprise:
+    def learn(self, sample: Sample) -> PredictionError:
         """Predict the sample, and then add it to the data."""
         self._point[0] = sample.point
         self._probe.linearise(None, with_variance=True)
         if self._gp and self._settings.gp.learn:
             self._gp.add(self._gp.projection @ sample.point, sample.error)
-        return Surprise(
+        return PredictionError(
             tuple((sample.error * self._settings.period).tolist()),
             tuple((self._probe.values[0] * self._scale).tolist()),
             tuple((np.sqrt(self._probe.variances[0] + self._noise) * self._scale).tolist()),
@@ -133,9 +144,12 @@ class Learner:
         self.residual = Residual(model, matrix)
         self._probe = residual_stages(model, len(OUTPUTS), self._point, self._point)
         self.chance_constraints = ChanceConstraints(
-            self._problem, process_noise=matrix * noise @ matrix.T, rows=[CORRIDOR_ROW]
+            self._problem, process_noise=matrix * noise @ matrix.T, rows=self._rows
         )
         self._set_caution(self._settings.gp)
 
     def _set_caution(self, settings: GpSettings) -> None:
         self.chance_constraints.set_caution(settings.probability, settings.max_tightening)
+
+
+Surprise = PredictionError  # its name in 0.1.0

@@ -1,45 +1,94 @@
-"""One plan, kept up to date by real-time iteration, and mended when a QP fails."""
+"""One plan, kept up to date by real-time iteration."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...mpc import Lpv, Result, Sqp, Status
+from ...errors import InputError
+from ...mpc import Result, Solver, Sqp, Status
+from ...user_code import blamed_on
+from ..commands import Setpoint
 from ..track import Track
 from ..vehicle import VELOCITIES, State
 from ..vehicle.car import Car
-from .anchor_guard import Guard
-from .contouring import CORRIDOR_ROW, Contouring
-from .learner import Learner, Surprise
+from .anchor_guard import AnchorGuard
+from .assembly import Assembly, formulation_for
+from .embedding import method
+from .horizon import CORRIDOR
+from .learner import Learner, PredictionError
 from .residuals import Sample
-from .settings import MpccSettings
+from .settings import MpccSettings, term_name
+from .terms import RACING_TERMS, Term
+from .warm_start import centre_line_guess, extend_shifted
 
 _FIRST_ITERATIONS = 8
 _ITERATE = ("points", "costates", "multipliers", "last_input")
 
 
 class Planner:
-    """Each method that may run a user's model catches what it raises, and fails like a QP."""
+    """The owner of the solver: it alone changes the iterate, the method and the residual model.
 
-    def __init__(self, settings: MpccSettings, track: Track, car: Car, *, load_files: bool) -> None:
-        self._settings = settings
-        self._contouring = Contouring(settings, track, car)
-        self._guard = Guard(car, settings.period)
-        self.solver = self._contouring.solver
-        self.learner = Learner(settings, self.solver.problem, load_files=load_files)
+    Its problem has `terms`, and then those that the settings name. Each method that may run a
+    user's code catches what that raises, keeps it in `error`, and fails as a QP does.
+    """
+
+    def __init__(
+        self,
+        settings: MpccSettings,
+        track: Track,
+        car: Car,
+        *,
+        load_files: bool,
+        terms: Sequence[type[Term]] = RACING_TERMS,
+    ) -> None:
+        self._settings, self._track, self._car = settings, track, car
+        formulation = formulation_for(settings, car, (*terms, *settings.load_terms()))
+        self.solver = solver = Solver(
+            formulation.problem,
+            method(settings),
+            backend=settings.backend,
+            qp_tolerance=settings.qp_tolerance,
+        )
+        self._assembly = Assembly(formulation, solver.data, solver.points, settings, track, car)
+        self._guard = AnchorGuard(car, settings.period)
+        self._corridor = formulation.rows.get(CORRIDOR)
+        tightened = [] if self._corridor is None else [self._corridor]
+        self.learner = Learner(settings, solver.problem, load_files=load_files, rows=tightened)
+        self.error = ""
+        self._prepared = False
+
         # Some back ends compile at their first QP, which must not be in a race.
         self.start(np.append(track.start_pose, np.zeros(len(State) - State.VX)))
+        with blamed_on("a term's update"):
+            self._assembly.update(0.0, (0.0, 0.0))
         self.has_plan = False
-        self.error = ""  # the last exception
-        self._prepared = False
+
+    @property
+    def first_state(self) -> Array:
+        """Where the plan starts. The next iteration overwrites it."""
+        return self.solver.states[0]
+
+    @property
+    def first_input(self) -> list[float]:
+        """The rates with which the plan starts."""
+        return self.solver.inputs[0].tolist()
+
+    @property
+    def anchor_pull(self) -> float:
+        """How far the anchor guard moves the anchors towards the iterate, from 0 to 1."""
+        return self.solver.anchor_pull
 
     @property
     def backoff(self) -> Array:
         """By how much uncertainty narrows each side of the corridor, for each stage."""
-        return self.solver.backoff[:, CORRIDOR_ROW]
+        if self._corridor is None:
+            return np.zeros(len(self.solver.states))
+        return self.solver.backoff[:, self._corridor]
 
     @property
     def drift(self) -> Array | None:
@@ -50,106 +99,131 @@ class Planner:
         error = linearisation.residual_matrix[VELOCITIES] @ linearisation.residual.values[0]
         return error / self._settings.period if np.isfinite(error).all() else None
 
-    @property
-    def _learning(self) -> bool:
-        return self._settings.algorithm.startswith("gp")
-
-    @property
-    def _speed_share(self) -> float:
-        return (1 + self.learner.experience) / 2 if self._learning else 1.0
-
-    @property
-    def _guarding(self) -> bool:
-        return self._settings.lpv.guard and isinstance(self.solver.method, Lpv)
+    def term(self, kind: type[Term]) -> Any:
+        """The working instance of a term."""
+        if (term := self._assembly.terms.get(term_name(kind.__name__))) is None:
+            raise InputError(f"the controller has no term {kind.__name__}")
+        return term
 
     def configure(self, settings: MpccSettings) -> None:
-        """Take up the live settings. The plan is kept."""
-        self._settings = settings
-        self._contouring.configure(settings)
+        """Take up the live settings, or raise `InputError`. The plan is kept."""
+        self._assembly.configure(settings, self._car)
+        self._settings, self.solver.method = settings, method(settings)
         self.learner.configure(settings)
         if not self._guarding:
             self.solver.anchor_pull = 0.0
 
-    def start(self, state: Array) -> None:
+    def set_car(self, car: Car) -> None:
+        """Take up other values of the car's parameters, or raise `InputError`."""
+        if type(car) is not type(self._car):
+            raise InputError("the vehicle model is compiled in; only its parameters can change")
+        self._assembly.configure(self._settings, car)
+        self._car, self._guard = car, AnchorGuard(car, self._settings.period)
+
+    def start(self, state: Array, time: float = 0.0) -> None:
         """Make a first plan from `state`. It is the nominal SQP's, whatever the algorithm."""
         solver, chosen = self.solver, self.solver.method
-        self._contouring.guess(state)
-        self._contouring.hold_back(self._speed_share)
-        self._contouring.admit(state[State.TORQUE], state[State.STEER])
+        guess = centre_line_guess(state, self._track, self._settings)
+        solver.reset(*guess)
+        setpoint, speed = (state[State.TORQUE], state[State.STEER]), self._cautious_speed()
         solver.method, solver.residual, solver.chance_constraints = Sqp(), None, None
         for _ in range(_FIRST_ITERATIONS):
-            self._contouring.follow_plan()
-            if solver.feedback(state) is Status.FAILED:
-                self._contouring.guess(state)
+            self._build_qp(time, setpoint, speed)
+            if self.feedback(state) is Status.FAILED:
+                solver.reset(*guess)
                 break
         solver.method, solver.anchor_pull, self.has_plan = chosen, 0.0, True
 
+    def drop_plan(self) -> None:
+        """Give up the plan, so that `start` must make a new one."""
+        self.has_plan = False
+
     def shift(self) -> None:
         """Move the plan on by one period."""
-        self._contouring.shift()
+        self.solver.shift()
+        extend_shifted(self.solver.states, self._track)
 
     def forget_multipliers(self) -> None:
         """Keep the plan, but drop the warm start of the QP."""
         self.solver.reset(self.solver.states, self.solver.inputs)
 
-    def prepare(self, torque: float, steer: float) -> None:
-        """Build the next QP, which will start from this set-point."""
-        solver, learning = self.solver, self._learning
+    def prepare(self, torque: float, steer: float, time: float = 0.0) -> None:
+        """Build the next QP, whose first stage acts at `time` and starts from this set-point."""
+        solver, learning = self.solver, self._settings.choices.gp
         solver.residual = self.learner.residual if learning else None
         solver.chance_constraints = self.learner.chance_constraints if learning else None
-        self._contouring.hold_back(self._speed_share)
-        self._contouring.admit(torque, steer)
-        self._contouring.follow_plan()
-        try:
-            solver.prepare()
-            self._prepared, self.error = True, ""
-        except Exception as error:
-            self._prepared, self.error = False, f"{type(error).__name__}: {error}"
+        self._build_qp(time, (torque, steer), self._cautious_speed())
 
     def feedback(self, state: Array) -> Status:
         """Solve the prepared QP."""
         return self.solver.feedback(state) if self._prepared else Status.FAILED
 
-    def judge(self) -> Result | None:
+    def evaluate(self) -> Result | None:
         """The new plan and its quality on the nonlinear model, unless it is not finite."""
         try:
             result = self.solver.result()
         except Exception as error:
-            self.error = f"{type(error).__name__}: {error}"
+            self.error = _describe(error)
             return None
-        if not np.isfinite(result.cost + result.kkt.dynamics):
+        if not math.isfinite(result.cost + result.kkt.dynamics):
             return None
         if self._guarding:
-            self.solver.anchor_pull = self._guard.next_pull(
-                self.solver.anchor_pull, self.solver.defects
-            )
+            self.solver.anchor_pull = self._guard.next_pull(self.anchor_pull, self.solver.defects)
         return result
 
-    def learn(self, sample: Sample) -> Surprise | None:
+    judge = evaluate  # its name in 0.1.0
+
+    def learn(self, sample: Sample) -> PredictionError | None:
         """Show the residual model a sample."""
         try:
             return self.learner.learn(sample)
         except Exception as error:
-            self.error = f"{type(error).__name__}: {error}"
+            self.error = _describe(error)
             return None
 
     def snapshot(self) -> dict[str, Any]:
         """All that the next QP depends on."""
         return {
             "has_plan": self.has_plan,
-            "guard": self.solver.anchor_pull,
+            "guard": self.anchor_pull,
             "gp": self.learner.snapshot(),
+            "terms": self._assembly.snapshot(),
             **{name: getattr(self.solver, name) for name in _ITERATE},
         }
 
     def restore(self, snapshot: dict[str, Any]) -> None:
-        """Go back to what `snapshot` gave. A plan with another horizon is dropped."""
+        """Go back to what `snapshot` gave. A plan with another horizon or other rows is dropped."""
         self.learner.restore(snapshot["gp"])
+        self._assembly.restore(snapshot.get("terms", {}))
         self.solver.anchor_pull = float(snapshot["guard"]) if self._guarding else 0.0
-        self.has_plan = (
-            snapshot["has_plan"] and snapshot["points"].shape == self.solver.points.shape
+        self.has_plan = snapshot["has_plan"] and all(
+            snapshot[name].shape == getattr(self.solver, name).shape for name in _ITERATE
         )
         for name in _ITERATE if self.has_plan else ():
             if not np.isfinite(snapshot[name]).all():
                 raise ValueError("its plan is not finite")
             getattr(self.solver, name)[...] = snapshot[name]
+
+    @property
+    def _guarding(self) -> bool:
+        return self._settings.choices.lpv and self._settings.lpv.guard
+
+    def _cautious_speed(self) -> float | None:
+        """The speed limit of a GP that knows little: from half of the top speed to all of it."""
+        if not self._settings.choices.gp or (experience := self.learner.experience) >= 1.0:
+            return None
+        return self._assembly.horizon.eased((1 + experience) / 2 * self._settings.limits.vx_max)
+
+    def _build_qp(self, time: float, setpoint: Setpoint, speed: float | None) -> None:
+        try:
+            self._assembly.update(time, setpoint)
+            if speed is not None:
+                self._assembly.horizon.limit_speed(speed)
+            self.solver.prepare()
+            self._prepared, self.error = True, ""
+        except Exception as error:
+            self._prepared, self.error = False, _describe(error)
+
+
+def _describe(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"

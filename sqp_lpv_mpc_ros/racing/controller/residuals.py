@@ -11,13 +11,13 @@ from ...arrays import Array
 from ...errors import InputError
 from ...settings import unknown_name
 from ..commands import Ramp
-from ..vehicle import MOTION_SIZE, VELOCITIES, Input, MotionModel, State
+from ..vehicle import MOTION_SIZE, VELOCITIES, MotionModel, State
 from ..vehicle.car import Car
+from .stage import VARIABLES
 
 OUTPUTS = ("vx", "vy", "yaw_rate")
 DEFAULT_FEATURES = (*OUTPUTS, "torque", "steer")
 FEATURES = (*DEFAULT_FEATURES, "torque_rate", "steer_rate", "x", "y")
-_VARIABLES = [name.lower() for name in (*State.__members__, *Input.__members__)]
 _RATES = len(State)
 _CRASH = 1.5  # an error beyond this many times the tyres' whole grip came from an impact
 
@@ -27,13 +27,13 @@ def projection(features: Sequence[str], period: float) -> Array:
 
     Torque and steer are taken in the middle of the stage, where they have their mean values.
     """
-    matrix = np.zeros((len(features), len(_VARIABLES)))
+    matrix = np.zeros((len(features), len(VARIABLES)))
     for row, name in zip(matrix, features, strict=True):
         if name not in FEATURES:
             raise InputError(unknown_name("feature", name, FEATURES))
-        row[_VARIABLES.index(name)] = 1.0
-        if f"{name}_rate" in _VARIABLES:
-            row[_VARIABLES.index(f"{name}_rate")] = period / 2
+        row[VARIABLES.index(name)] = 1.0
+        if f"{name}_rate" in VARIABLES:
+            row[VARIABLES.index(f"{name}_rate")] = period / 2
     return matrix
 
 
@@ -45,7 +45,7 @@ class Sample(NamedTuple):
 
 
 class Sampler:
-    """Compares measured motion with the nominal model."""
+    """The source of samples: error = (measured - predicted velocities) / the time between them."""
 
     def __init__(self, car: Car, period: float) -> None:
         self._model, self._period = MotionModel(car), period
@@ -68,7 +68,7 @@ class Sampler:
             return None
         first, last, half = ramps[0][1], ramps[-1][2], self._period / 2
         torque_rate, steer_rate = (last[0] - first[0]) / duration, (last[1] - first[1]) / duration
-        point = np.zeros(len(_VARIABLES))
+        point = np.zeros(len(VARIABLES))
         point[:MOTION_SIZE] = before
         point[State.TORQUE] = torque / duration - torque_rate * half
         point[State.STEER] = steer / duration - steer_rate * half

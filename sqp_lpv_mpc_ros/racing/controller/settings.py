@@ -2,15 +2,30 @@
 
 from __future__ import annotations
 
+import dataclasses
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
+from ... import user_code
 from ...errors import InputError
 from ...learning.gp import SELECTIONS
 from ...mpc.backends import BACKENDS
-from ...settings import Settings, setting
+from ...settings import Settings, UserSettings, Value, setting
 from ..track_and_car import TrackAndCarSettings
+from .algorithm import ALGORITHM_BY_NAME, Algorithm
 
-ALGORITHMS = ("sqp", "lpv", "gp_sqp", "gp_lpv")
+if TYPE_CHECKING:
+    from .terms import Term
+
+ALGORITHMS = tuple(ALGORITHM_BY_NAME)
+TERM_PREFIX = "term."  # of the settings that a user's terms declare
+
+
+def term_name(class_name: str) -> str:
+    """A term's name among the settings: `KeepRight` has `term.keep_right`."""
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", class_name).lower()
 
 
 def _weight(default: float, meaning: str, lowest: float = 0.0) -> float:
@@ -166,10 +181,53 @@ class MpccSettings(TrackAndCarSettings):
     limits: Limits = Limits()
     lpv: LpvSettings = LpvSettings()
     gp: GpSettings = GpSettings()
+    terms: tuple[str, ...] = setting(
+        (),
+        "Your own cost terms and constraints, each as `module:name` or `file.py:name`; "
+        "their settings become `term.NAME.SETTING`",
+    )
+    term: UserSettings = UserSettings()
 
     def check(self) -> None:
         if self.gp.file and self.gp.model:
             raise InputError("gp.file and gp.model are both set; choose one residual model")
+        names = _term_names(self.terms)
+        for key in self.term.values():
+            if key.partition(".")[0] not in names:
+                listed = ", ".join(names) or "none"
+                raise InputError(f"term.{key[:100]} belongs to no term; `terms` has {listed}")
+
+    def load_terms(self) -> list[type[Term]]:
+        """The classes that `terms` names. This runs the user's code."""
+        from .terms import Term  # the terms import these settings
+
+        classes = [user_code.load_class(name, Term) for name in self.terms]
+        for name, found in zip(self.terms, classes, strict=True):
+            if user_code.split(name)[1] != found.__name__:
+                raise InputError(f"{name}: name the term by its class, {found.__name__}")
+        return classes
+
+    def with_user_code(self) -> MpccSettings:
+        declared = {
+            f"{term_name(term.__name__)}.{name}": declaration
+            for term in self.load_terms()
+            for name, declaration in term.declarations().items()
+        }
+        return dataclasses.replace(self, term=self.term.declaring(declared, TERM_PREFIX))
+
+    def _replaced(self, values: Mapping[str, Value]) -> MpccSettings:
+        """A term that leaves `terms` takes its settings along."""
+        settings, terms = self, values.get("terms", self.terms)
+        if terms != self.terms:
+            names = _term_names(terms)  # type: ignore[arg-type]
+            kept = tuple(item for item in self.term.stated if item[0].partition(".")[0] in names)
+            settings = dataclasses.replace(self, term=UserSettings(kept))
+        return Settings._replaced(settings, values)
+
+    @property
+    def choices(self) -> Algorithm:
+        """The two choices that `algorithm` stands for."""
+        return ALGORITHM_BY_NAME[self.algorithm]
 
     def without_delay(self) -> MpccSettings:
         """For a controller that gets the true state, and whose commands act at once."""
@@ -179,3 +237,7 @@ class MpccSettings(TrackAndCarSettings):
     def period(self) -> float:
         """Seconds between ticks, and between stages."""
         return 1.0 / self.rate
+
+
+def _term_names(terms: tuple[str, ...]) -> list[str]:
+    return [term_name(user_code.split(name)[1]) for name in terms]

@@ -129,9 +129,7 @@ class Process:
         return self._integrate(belief, time, None)[0][:MOTION_SIZE]
 
     def _bind(self, with_transition: bool) -> tuple[object, ca.Function]:
-        step: Any = _step(
-            with_transition, self._model
-        )  # CasADi's stubs get buffers wrong
+        step: Any = _step(with_transition, self._model)  # CasADi's stubs get buffers wrong
         buffer, evaluate = step.buffer()
         for index, array in enumerate((self._before, self._ramp, self._parameters)):
             buffer.set_arg(index, array.data)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 import casadi as ca
 
@@ -56,9 +56,6 @@ class Car(Settings):
     )
     steer_gain: float = setting(1.0, "Wheel angle per unit of steering sent", within=(0.01, 100.0))
     steer_offset: float = setting(0.0, "Wheel angle at zero steering", "rad", within=(-0.5, 0.5))
-
-    if TYPE_CHECKING:  # or mypy takes the class for unhashable, though caches are keyed by it
-        __hash__: ClassVar[Any]
 
     def derivative(self, motion: ca.SX, torque: ca.SX, steer: ca.SX) -> ca.SX:
         """The time derivative of (x, y, yaw, vx, vy, yaw_rate), smooth at rest and in reverse.
@@ -136,9 +133,14 @@ class Car(Settings):
         largest = (lateral + yaw) / 2 + math.sqrt((lateral - yaw) ** 2 / 4 + coupling)
         return largest / self.blend_speed
 
+    @property
+    def longest_stable_step(self) -> float:
+        """The longest RK4 step in s that stays stable at rest."""
+        return _RK4_STABLE_STEP / self.fastest_mode
+
     def stable_substeps(self, duration: float) -> int:
         """The fewest RK4 steps over `duration` that stay stable at rest."""
-        return max(1, math.ceil(duration * self.fastest_mode / _RK4_STABLE_STEP))
+        return max(1, math.ceil(duration / self.longest_stable_step))
 
 
 _RK4_STABLE_STEP = 2.5  # RK4 diverges beyond 2.785 time constants

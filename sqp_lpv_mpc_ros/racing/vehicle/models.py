@@ -57,14 +57,23 @@ def car_from_dict(stored: Mapping[str, object]) -> Car:
     name = str(values.pop("model", "pacejka"))
     if ":" not in name:
         return vehicle_model(name)().updated(values)
-    model = type("Car", (_NotLoaded,), {"name": name})
+    model = type("Car", (_NotLoaded,), {"name": name, "stored": values})
     return model().updated({key: values[key] for key in values.keys() & Car.declarations()})
+
+
+def is_recorded_car(car: Car, recorded: Car) -> bool:
+    """Whether `car` is the one that `car_from_dict` gave, or that one with its model loaded."""
+    if not isinstance(recorded, _NotLoaded):
+        return car is recorded
+    same_model = model_name(car).rpartition(":")[2] == recorded.name.rpartition(":")[2]
+    return car is recorded or (same_model and car.values() == recorded.stored)
 
 
 class _NotLoaded(Car):
     """Stands in for a car whose model is named by a bag, which may not choose what code runs."""
 
     name: ClassVar[str]
+    stored: ClassVar[Mapping[str, object]]
 
     def derivative(self, motion: ca.SX, torque: ca.SX, steer: ca.SX) -> ca.SX:
         raise InputError(

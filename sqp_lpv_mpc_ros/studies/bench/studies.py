@@ -16,6 +16,7 @@ from ...config import Config
 from ...errors import InputError, SetupError
 from ...mpc.backends import BACKENDS
 from ...mpc.compiler import chosen_target
+from ...racing.controller.algorithm import GP_ALGORITHMS
 from ...racing.controller.settings import ALGORITHMS
 from ...settings import unknown_name
 from .heats import Driver, Heat, OurDriver, run_in_turns
@@ -86,7 +87,7 @@ def growth(
 ) -> dict[str, Any]:
     """The tick of each algorithm as the horizon grows, and as the GP does."""
     cases = [("horizon", size, algorithm) for size in horizons for algorithm in ALGORITHMS]
-    learning = [algorithm for algorithm in ALGORITHMS if algorithm.startswith("gp")]
+    learning = list(GP_ALGORITHMS)
     cases += [("gp.points", size, algorithm) for size in gp_points for algorithm in learning]
     makers: dict[str, Callable[[], Heat]] = {
         f"{algorithm} with {setting} {size}": functools.partial(
@@ -106,7 +107,7 @@ def _changed(config: Config, **changes: object) -> Config:
 
 def _our_heat(config: Config) -> Heat:
     driver, gp = OurDriver(config), config.mpcc.gp
-    fills = config.mpcc.algorithm.startswith("gp") and gp.learn and not gp.model
+    fills = config.mpcc.choices.gp and gp.learn and not gp.model
     laps_left = iter(range(_MOST_WARM_UP_LAPS if fills else 0, 0, -1))
     return Heat(driver, config, lambda: driver.gp_points >= gp.points or not next(laps_left, 0))
 
