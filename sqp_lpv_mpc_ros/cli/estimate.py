@@ -8,7 +8,15 @@ from typing import Annotated
 
 import typer
 
-from .log_options import LogArgument, MarkerOffsetOption, SignalOption, check_output, open_log
+from .log_options import (
+    BodyOption,
+    LogArgument,
+    MarkerOffsetOption,
+    SignalOption,
+    UpAxisOption,
+    check_output,
+    open_log,
+)
 from .options import CarOption, ConfigOption, SetOption
 from .output import JsonFlag, emit, progress_bar
 
@@ -30,6 +38,8 @@ def run(
     config: ConfigOption = None,
     overrides: SetOption = None,
     as_json: JsonFlag = False,
+    up_axis: UpAxisOption = None,
+    body: BodyOption = None,
 ) -> None:
     """Run the state estimator on a log, and compare it with a smoothed derivative of the poses."""
     import numpy as np
@@ -46,7 +56,7 @@ def run(
         check_output(plot, log)
         plotting.picture_format(plot)  # refuse a wrong name before the long work
     drive, settings, model = open_log(
-        log, signals, marker_offset, car=car, file=config, overrides=overrides
+        log, signals, marker_offset, up_axis, body, car=car, file=config, overrides=overrides
     )
     with progress_bar("Estimating") as progress:
         estimates = estimate_log(drive, model, settings.estimator, progress)

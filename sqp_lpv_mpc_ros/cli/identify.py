@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .log_options import LogArgument, MarkerOffsetOption, SignalOption, check_output, open_log
+from .log_options import (
+    BodyOption,
+    LogArgument,
+    MarkerOffsetOption,
+    SignalOption,
+    UpAxisOption,
+    check_output,
+    open_log,
+)
 from .options import CarOption, ConfigOption, SetOption
 from .output import JsonFlag, emit, progress_bar
 
@@ -34,6 +42,8 @@ def run(
     config: ConfigOption = None,
     overrides: SetOption = None,
     as_json: JsonFlag = False,
+    up_axis: UpAxisOption = None,
+    body: BodyOption = None,
 ) -> None:
     """Fit the car's parameters and input delay to a log, and write them as a car file."""
     from ..analysis.identify import HORIZON, identify
@@ -41,7 +51,7 @@ def run(
 
     check_output(output, log)
     drive, settings, start = open_log(
-        log, signals, marker_offset, car=car, file=config, overrides=overrides
+        log, signals, marker_offset, up_axis, body, car=car, file=config, overrides=overrides
     )
     with progress_bar("Fitting the car") as progress:
         found = identify(drive, start, settings.estimator.command_delay, keep or (), progress)

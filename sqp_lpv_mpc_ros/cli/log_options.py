@@ -25,8 +25,8 @@ SignalOption = Annotated[
     typer.Option(
         "--signal",
         metavar="NAME=SOURCE[@UNIT]",
-        help="The column or TOPIC[:FIELD] that holds time, pose, x, y, yaw, gyro, enabled, torque "
-        "or throttle, steer or steering. Can be repeated.",
+        help="The column or TOPIC[:FIELD] that holds time, pose, x, y, z, yaw, gyro, enabled, "
+        "torque or throttle, steer or steering. Can be repeated.",
     ),
 ]
 MarkerOffsetOption = Annotated[
@@ -37,10 +37,27 @@ MarkerOffsetOption = Annotated[
         help="The centre of mass in the frame of the logged pose, in m and rad.",
     ),
 ]
+UpAxisOption = Annotated[
+    str | None,
+    typer.Option(
+        "--up-axis",
+        metavar="x|y|z",
+        help="The log's axis that points up; by default the one along which the car stays level.",
+    ),
+]
+BodyOption = Annotated[
+    str | None,
+    typer.Option("--body", metavar="NAME", help="The car's rigid body, in a log of several."),
+]
 
 
 def open_log(
-    path: Path, signals: list[str] | None, marker_offset: str | None, **sources: Any
+    path: Path,
+    signals: list[str] | None,
+    marker_offset: str | None,
+    up_axis: str | None = None,
+    body: str | None = None,
+    **sources: Any,
 ) -> tuple[Log, Config, Car]:
     """A log, the settings from `sources`, and the car: the one named, or else the bag's."""
     from ..analysis.logs import read_log
@@ -53,7 +70,7 @@ def open_log(
     if offset is not None:
         offset = MocapSettings.declarations()["marker_offset"].parse("--marker-offset", offset)
     with progress_bar(f"Reading {path.name}") as progress:
-        log = read_log(path, signals, offset, progress)
+        log = read_log(path, signals, offset, progress, up_axis=up_axis, body=body)
     for warning in log.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     named = sources.get("car") or config.mpcc.car != Config().mpcc.car

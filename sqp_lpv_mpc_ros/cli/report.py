@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..errors import InputError
-from .log_options import MarkerOffsetOption, SignalOption, open_log
+from .log_options import BodyOption, MarkerOffsetOption, SignalOption, UpAxisOption, open_log
 from .options import CarOption, ConfigOption, SetOption, TrackOption
 from .output import JsonFlag, emit, progress_bar
 
@@ -36,6 +36,8 @@ def run(
     signals: SignalOption = None,
     marker_offset: MarkerOffsetOption = None,
     as_json: JsonFlag = False,
+    up_axis: UpAxisOption = None,
+    body: BodyOption = None,
 ) -> None:
     """Write an HTML page, with its figures and tables, about up to eight runs side by side.
 
@@ -46,12 +48,13 @@ def run(
 
     _check_count(len(bags))
     sources = {"track": track, "car": car, "file": config, "overrides": overrides}
+    frame = {"up_axis": up_axis, "body": body}
     names, drives = _names(bags), []
     for path, name in zip(bags, names, strict=True):
-        own = [] if signals else _recorded(path, name)
+        own = [] if signals or up_axis or body else _recorded(path, name)
         if own and (marker_offset or any(sources.values())):
             print(f"warning: {path}: its own track, car and settings are used", file=sys.stderr)
-        drives += own or [_logged(path, name, signals, marker_offset, sources)]
+        drives += own or [_logged(path, name, signals, marker_offset, sources | frame)]
         _check_count(len(drives))
     for drive in drives if optimal else ():
         with progress_bar("Optimising the lap") as progress:

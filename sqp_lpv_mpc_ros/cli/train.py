@@ -9,7 +9,14 @@ import typer
 
 from ..errors import InputError
 from ..settings import Declaration
-from .log_options import MarkerOffsetOption, SignalOption, check_output, open_log
+from .log_options import (
+    BodyOption,
+    MarkerOffsetOption,
+    SignalOption,
+    UpAxisOption,
+    check_output,
+    open_log,
+)
 from .options import CarOption, ConfigOption, SetOption
 from .output import JsonFlag, emit, progress_bar
 
@@ -48,6 +55,8 @@ def run(
     config: ConfigOption = None,
     overrides: SetOption = None,
     as_json: JsonFlag = False,
+    up_axis: UpAxisOption = None,
+    body: BodyOption = None,
 ) -> None:
     """Fit the residual GP to logs with GPyTorch, and write it for `gp.file`."""
     from ..analysis.gp_training import ONLINE_NOISE, residual_data, train
@@ -65,7 +74,7 @@ def run(
     for path in logs:
         check_output(output, path)
         log, settings, model = open_log(
-            path, signals, marker_offset, car=car, file=config, overrides=overrides
+            path, signals, marker_offset, up_axis, body, car=car, file=config, overrides=overrides
         )
         period, delay = settings.mpcc.period, settings.estimator.command_delay
         data_sets.append(residual_data(log, model, names, period, delay))

@@ -27,6 +27,9 @@ _PROGRESS_LINES = 20_000
 _MISSING = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-"))
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]{3,8}[!?]|#{3,})\"?[,;\t]")
 _TRUTH = {"true": 1.0, "false": 0.0}
+_UNIT = re.compile(
+    r"-|1|%|°|[mμun]?s|sec(onds)?|[mck]?m|in(ch)?|ft|rad(ians)?|deg(rees)?|percent|\S{1,3}/[sh]\S{0,2}"
+)
 _TYPOGRAPHY = str.maketrans({"\u2212": "-", "\xa0": " ", "\u202f": " ", "\u2019": "'"})
 _GROUPED = {
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(([ ']\d{3})+(\.\d*)?|(,\d{3})+\.\d*)"),
@@ -52,6 +55,12 @@ def _number(cell: str, decimal_mark: str) -> float | None:
         return math.nan if cell.lower() in _MISSING else _TRUTH.get(cell.lower())
 
 
+def parse_number(cell: str) -> float | None:
+    """A cell's value with either decimal mark, NaN if it is blank, or None if it is no number."""
+    value = _number(cell, ".")
+    return _number(cell, ",") if value is None else value
+
+
 def _split(line: str, separator: str) -> list[str]:
     if '"' in line:
         line = line.replace("\0", "")
@@ -62,7 +71,7 @@ def _split(line: str, separator: str) -> list[str]:
 def _numeric_share(cells: Sequence[str]) -> float:
     """The share of filled cells that are numbers; 0 unless there are at least two."""
     filled = [cell for cell in cells if cell.strip().lower() not in _MISSING]
-    count = sum(_number(cell, ".") is not None or _number(cell, ",") is not None for cell in filled)
+    count = sum(parse_number(cell) is not None for cell in filled)
     return count / len(filled) if count >= 2 else 0.0
 
 
@@ -75,6 +84,7 @@ class Table:
     """A delimited file. Making one reads only its head; `read` streams the columns asked for.
 
     `names` holds the header's cells and is empty without a header. `width` counts the columns.
+    `head` has the cells of the first rows by their line numbers, for formats with a longer header.
     """
 
     def __init__(
@@ -96,9 +106,25 @@ class Table:
         self._indent = min(_filled_span(cells)[0] for cells in data)
         # The usual row decides, so that a single one with a stray separator is found out.
         self.width = median_low(_filled_span(cells)[1] for cells in data) - self._indent
-        self.names = self._find_names([line for number, line in head if number < self._first_line])
+        above = [line for number, line in head if number < self._first_line]
+        self._units = self._find_units(above)
+        self.names = self._find_names(above[:-1] if self._units else above)
         self.width = len(self.names) or self.width
         self._cell_count = max(len(data[0]), self._indent + self.width)
+        self.head = {number: [cell.strip() for cell in cells] for number, cells in rows.items()}
+
+    def use_header(self, line: int | None, first_line: int | None = None) -> None:
+        """Take a line of `head` as the header, and count columns as `head` does.
+
+        The data starts at `first_line`, or else below the header.
+        """
+        self._first_line, self._indent, self._units = first_line or (line or 0) + 1, 0, ()
+        self.names = self._header_cells(self.head[line]) if line else ()
+        self.width = self._cell_count = max(map(len, self.head.values()))
+
+    def unit(self, column: int) -> str:
+        """What a row of units below the header says of a column, in lower case; often nothing."""
+        return self._units[column] if column < len(self._units) else ""
 
     def find(self, *names: str) -> int | None:
         """The column of the first of `names` in the header, whatever its case and punctuation."""
@@ -178,6 +204,15 @@ class Table:
     def _header_cells(self, cells: list[str]) -> tuple[str, ...]:
         return tuple(cell.strip() for cell in cells[self._indent : _filled_span(cells)[1]])
 
+    def _find_units(self, lines: list[str]) -> tuple[str, ...]:
+        """The last line above the data, if it mostly holds units and has a header above it."""
+        if not self._find_names(lines[:-1]):
+            return ()
+        cells = self._header_cells(_split(lines[-1].lstrip("#/ "), self._separator))
+        units = tuple(cell.strip("()[] ").casefold() for cell in cells)
+        known = sum(bool(_UNIT.fullmatch(unit)) for unit in units)
+        return units if 2 * known > sum(map(bool, units)) else ()
+
     def _find_names(self, lines: list[str]) -> tuple[str, ...]:
         """The header is the last line above the data that names every column."""
         headers = []
@@ -188,7 +223,7 @@ class Table:
                 names = tuple(re.split(r"\s*,\s*", text))  # as in "# x, y" above "1 2"
             if len(names) >= self.width:
                 headers.append(names)
-        # A row of units may follow the names, and repeats itself as names do not.
+        # A row of types or odd units may follow the names, and repeats itself as they do not.
         distinct = [names for names in headers if len(set(names)) == len(names)]
         return (distinct or headers or [()])[-1]
 

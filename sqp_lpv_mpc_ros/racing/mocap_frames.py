@@ -28,7 +28,7 @@ _TURNS = {
     "z": np.eye(3),
 }
 _LEAST_CLIMB = 0.1  # m
-_STEEP, _FLAT = 0.2, 0.2  # of the longest extent, and of the climb
+_STEEP, _FLAT = 0.05, 0.2  # of the longest extent, and of the climb
 _UPRIGHT = math.cos(math.radians(25))
 
 

@@ -36,6 +36,17 @@ def test_every_spelling_gives_the_same_numbers(tmp_path, spelling):
     assert read(tmp_path, SPELLINGS[spelling])[0].tolist() == VALUES
 
 
+@pytest.mark.parametrize(
+    ("row", "units"),
+    [("s,cm,deg", ("s", "cm", "deg")), ("[s],(MM),", ("s", "mm", "")), ("a,b,c", ("", "", ""))],
+)
+def test_a_row_of_units_is_told_from_the_header(tmp_path, row, units):
+    (path := tmp_path / "table.csv").write_text(f"t,x,yaw\n{row}\n1,2,3\n4,5,6\n")
+    table = Table(path)
+    assert tuple(map(table.unit, range(3))) == units
+    assert table.names == (("t", "x", "yaw") if any(units) else ("a", "b", "c"))
+
+
 def test_blank_cells_are_nan_and_lines_keep_their_numbers(tmp_path):
     values, lines = read(tmp_path, "x,y\n1,2\n\n3,\n# note\n5,#N/A\n7,8\n")
     np.testing.assert_array_equal(values, [[1, 2], [3, np.nan], [5, np.nan], [7, 8]])

@@ -32,7 +32,7 @@ def test_a_circle_is_the_same_whichever_axis_is_up(axis):
 
 
 def test_a_ramp_a_glitch_and_a_parked_car_are_no_wall():
-    ramp = np.outer(np.linspace(0, 10, 200), (1.0, 0.0, 0.1))
+    ramp = np.outer(np.linspace(0, 10, 200), (1.0, 0.0, 0.04))
     parked = np.zeros((200, 3))
     parked[7, 2] = 5.0
     assert up_axis_from_path(ramp) == up_axis_from_path(parked) == "z"

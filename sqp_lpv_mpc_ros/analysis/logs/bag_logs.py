@@ -17,18 +17,24 @@ from ...arrays import Array
 from ...bags import Bag, Message, open_bag, stamp_seconds
 from ...bags.definitions import own_type
 from ...errors import InputError
-from ...racing.estimator import yaw_from_quaternion
 from ...racing.vehicle.car import Car
 from ...racing.vehicle.models import car_from_dict
 from ...settings import unknown_name
+from .log import OTHER_CLOCK
 from .signals import MAX_SAMPLES, QUATERNION, RIVALS, Recording, Source
+from .up_axis import choose_up_axis, on_floor
 
 _POSE_TYPES = (
     *("PoseStamped", "PoseWithCovarianceStamped", "Odometry", "TransformStamped"),
     *("Pose", "Pose2D"),
 )
-_TF = "TFMessage"
-_OTHER_CLOCK = 0.25  # s between stamps and recording times
+# Messages that hold several bodies: the field that lists them, and the one that names each.
+_BODY_LISTS = {
+    "NamedPoseArray": ("poses", "name"),
+    "RigidBodies": ("rigidbodies", "rigid_body_name"),
+    "TFMessage": ("transforms", "child_frame_id"),
+}
+_POSE_WIDTH = 8  # x, y, z, a quaternion and yaw; NaN for what the type lacks
 _RESTART = 0.5  # s by which stamps go back when their clock is set
 
 
@@ -38,19 +44,25 @@ class _Tap(NamedTuple):
     topic: str
     read: Callable[[Any], tuple[Any, Sequence[float]] | None]
     width: int = 1
+    bodies: set[str] | None = None  # the names seen so far, if its messages hold several
 
 
 def read_bag(
-    path: Path, named: Mapping[str, Source], progress: Callable[[float], None] | None
+    path: Path,
+    named: Mapping[str, Source],
+    progress: Callable[[float], None] | None,
+    *,
+    up_axis: str | None = None,
+    body: str | None = None,
 ) -> Recording:
-    """The signals in `named`, the only pose topic, and our own topics beside it."""
+    """The signals in `named`, the pose of `body` or else the only one, and our topics beside it."""
     for name in sorted(named.keys() & {"time", "nanoseconds", *QUATERNION}):
         raise InputError(f"{path}: {name} is for CSV files; in a bag, name pose=TOPIC")
     with open_bag(path) as bag:
         sources = {name: source for name, source in named.items() if source.place}
         if not sources.keys() & {"pose", "x", "y", "yaw"}:
-            sources["pose"] = Source(_only_pose_topic(bag))
-        taps = {name: _tap(bag, name, source) for name, source in sources.items()}
+            sources["pose"] = Source(_pose_topic(bag, body))
+        taps = {name: _tap(bag, name, source, body) for name, source in sources.items()}
         recording = Recording(sources={name: source.place for name, source in sources.items()})
         own = _own_topics(bag, taps["pose"].topic if "pose" in taps else "")
         if "applied_command" in own and not named.keys() & RIVALS.keys():
@@ -70,23 +82,48 @@ def read_bag(
                     _append(path, rows[name], tap, message)
         recording.warnings += bag.warnings
     tables = {name: np.array(rows[name]).reshape(-1, 2 + taps[name].width) for name in taps}
+    if "pose" in taps and taps["pose"].bodies and not len(tables["pose"]):
+        listed = ", ".join(repr(name[:60]) for name in sorted(taps["pose"].bodies)[:40])
+        raise InputError(
+            f"{path}: topic {taps['pose'].topic[:100]!r} holds {listed}; name one with --body"
+        )
     recording.samples = _on_one_clock(path, tables, recording.warnings)
+    _lay_on_floor(path, recording, up_axis)
     return recording
+
+
+def _lay_on_floor(path: Path, recording: Recording, up_axis: str | None) -> None:
+    if "pose" in recording.samples:
+        times, positions, quaternions, yaws = np.hsplit(recording.samples["pose"], [1, 4, 8])
+        up_axis = choose_up_axis(path, positions, up_axis, recording.warnings)
+        logged = yaws[:, 0] if np.isfinite(yaws).any() else None
+        poses = on_floor(positions, quaternions if logged is None else None, logged, up_axis)
+        recording.samples["pose"] = np.column_stack((times, poses))
+    elif up_axis not in (None, "z") or "z" in recording.sources:
+        raise InputError(f"{path}: x and y that are named one by one must lie on the floor")
 
 
 def _kind(bag: Bag, topic: str) -> str:
     return bag.topics[topic].type.rpartition("/")[2]
 
 
-def _only_pose_topic(bag: Bag) -> str:
+def _pose_topic(bag: Bag, body: str | None) -> str:
+    """The topic that is named after `body` or lists bodies, or else the only one with poses."""
     filled = [name for name, topic in bag.topics.items() if topic.messages]
-    found = [name for name in filled if _kind(bag, name) in _POSE_TYPES]
+    every = [name for name in filled if _kind(bag, name) in _POSE_TYPES]
+    found = [name for name in every if not body or f"/{body.strip('/')}/" in f"/{name}/"]
     found = [name for name in found if name.endswith("/pose") and _own_topics(bag, name)] or found
+    lists = [name for name in filled if _kind(bag, name) in _BODY_LISTS and name != "/tf_static"]
+    found = found or [name for name in lists if name != "/tf"] or lists
     if len(found) == 1:
         return found[0]
-    listed = ", ".join(repr(name[:80]) for name in sorted(found or filled)[:40]) or "none"
+    listed = ", ".join(repr(name[:80]) for name in sorted(found or every or filled)[:40]) or "none"
     cause = "has several pose topics" if found else "has no poses among its topics"
-    raise InputError(f"{bag.path}: {cause} ({listed}); name one with --signal pose=TOPIC")
+    if every and not found:
+        cause = f"has no body {str(body)[:60]!r} among its pose topics"
+    raise InputError(
+        f"{bag.path}: {cause} ({listed}); name one with --signal pose=TOPIC or --body NAME"
+    )
 
 
 def _own_topics(bag: Bag, pose_topic: str) -> dict[str, str]:
@@ -100,7 +137,7 @@ def _own_topics(bag: Bag, pose_topic: str) -> dict[str, str]:
     }
 
 
-def _tap(bag: Bag, name: str, source: Source) -> _Tap:
+def _tap(bag: Bag, name: str, source: Source, body: str | None) -> _Tap:
     topic, _, field = source.place.partition(":")
     topic = topic if topic in bag.topics else "/" + topic.lstrip("/")
     if topic not in bag.topics:
@@ -108,18 +145,19 @@ def _tap(bag: Bag, name: str, source: Source) -> _Tap:
     factor = source.factor or 1.0
     if name != "pose":
         return _Tap(topic, lambda data: (data, [factor * _number(_field(data, field or "data"))]))
-    if _kind(bag, topic) != _TF:
-        return _Tap(topic, lambda data: (data, _pose(_field(data, field), factor)), 3)
-    if not field:
-        raise InputError(f"{bag.path}: name the car's frame, as in --signal pose={topic}:FRAME")
+    members, label = _BODY_LISTS.get(_kind(bag, topic), ("", ""))
+    if not members or field.startswith((f"{members}[", f"{members}.")):
+        return _Tap(topic, lambda data: (data, _pose(_field(data, field), factor)), _POSE_WIDTH)
+    wanted, seen = (field or body or "").lstrip("/"), set[str]()
 
-    def transform(data: Any) -> tuple[Any, Sequence[float]] | None:
-        for each in data.transforms:
-            if each.child_frame_id.lstrip("/") == field.lstrip("/"):
-                return each, _pose(each, factor)
+    def member(data: Any) -> tuple[Any, Sequence[float]] | None:
+        for each in getattr(data, members):
+            seen.add(found := getattr(each, label).lstrip("/"))
+            if found == wanted:
+                return each if hasattr(each, "header") else data, _pose(each, factor)
         return None
 
-    return _Tap(topic, transform, 3)
+    return _Tap(topic, member, _POSE_WIDTH, seen)
 
 
 def _field(data: Any, path: str) -> Any:
@@ -151,17 +189,18 @@ def _number(value: Any) -> float:
     return float(value)
 
 
-def _pose(data: Any, factor: float) -> tuple[float, float, float]:
+def _pose(data: Any, factor: float) -> list[float]:
     while hasattr(data, "pose") or hasattr(data, "transform"):
         data = data.pose if hasattr(data, "pose") else data.transform
     point = getattr(data, "position", None) or getattr(data, "translation", data)
     turn = getattr(data, "orientation", None) or getattr(data, "rotation", None)
     try:
+        position = point.x, point.y, getattr(point, "z", math.nan)
         if turn is None:
-            yaw = data.yaw if hasattr(data, "yaw") else data.theta
+            rotation = [*[math.nan] * 4, data.yaw if hasattr(data, "yaw") else data.theta]
         else:
-            yaw = yaw_from_quaternion(turn.x, turn.y, turn.z, turn.w)
-        return factor * _number(point.x), factor * _number(point.y), _number(yaw)
+            rotation = [turn.x, turn.y, turn.z, turn.w, math.nan]
+        return [factor * _number(value) for value in position] + list(map(_number, rotation))
     except AttributeError:
         raise InputError("is not a pose; name its fields with --signal x=TOPIC:FIELD") from None
 
@@ -206,8 +245,8 @@ def _on_one_clock(path: Path, tables: dict[str, Array], warnings: list[str]) -> 
         elif np.diff(stamps).min() < -_RESTART:
             warnings.append(f"{path}: the stamps of {name} go back; recording times are used")
             stamps = recorded
-        elif abs(lag := float(np.median(recorded - stamps))) > _OTHER_CLOCK:
-            if abs(lag - shift) > _OTHER_CLOCK:  # topics that share a clock keep their timing
+        elif abs(lag := float(np.median(recorded - stamps))) > OTHER_CLOCK:
+            if abs(lag - shift) > OTHER_CLOCK:  # topics that share a clock keep their timing
                 shift = lag
                 warnings.append(f"{path}: {name} is stamped by another clock; moved by {lag:.3f} s")
             stamps = stamps + shift

@@ -11,6 +11,7 @@ from ...arrays import Array
 from ...racing.vehicle.car import Car
 
 SAME_TIME = 1e-6  # s; samples closer than this give no rate of change
+OTHER_CLOCK = 0.25  # s between stamps and recording times, beyond which their clocks differ
 
 
 @dataclass(frozen=True)

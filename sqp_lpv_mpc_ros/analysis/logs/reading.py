@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from ...arrays import Array
 from ...bags import is_bag
 from ...errors import InputError
+from ...racing.mocap_frames import UP_AXES
 from .bag_logs import read_bag
 from .csv_logs import read_csv
 from .log import SAME_TIME, Log
@@ -28,16 +29,22 @@ def read_log(
     signals: Iterable[str] | None = (),
     marker_offset: Sequence[float] | None = None,
     progress: Callable[[float], None] | None = None,
+    *,
+    up_axis: str | None = None,
+    body: str | None = None,
 ) -> Log:
     """Read a CSV file or a bag, or raise `InputError`.
 
     Each of `signals` is `NAME=SOURCE[@UNIT]`, for a column or topic that is not found by itself.
     `marker_offset` is x, y and yaw of the centre of mass in the frame of the logged pose.
+    `up_axis` is x, y or z, and is found from the path if left out. `body` picks one rigid body.
     """
+    if up_axis is not None and (up_axis := up_axis.strip().lower()) not in UP_AXES:
+        raise InputError(f"--up-axis must be x, y or z, not {up_axis[:40]!r}")
     path = Path(path).expanduser()
     with np.errstate(over="ignore", invalid="ignore"):  # what overflows is dropped just below
         recording = (read_bag if is_bag(path) else read_csv)(
-            path, parse_signals(signals or ()), progress
+            path, parse_signals(signals or ()), progress, up_axis=up_axis, body=body or None
         )
     samples = {name: _sorted(table, name) for name, table in recording.samples.items()}
     for name, table in samples.items():

@@ -30,6 +30,7 @@ UNITS: dict[str, dict[str, float]] = {
     "pose": _LENGTH,
     "x": _LENGTH,
     "y": _LENGTH,
+    "z": _LENGTH,
     "yaw": _ANGLE,
     **{name: {} for name in QUATERNION},
     "vx": _SPEED,

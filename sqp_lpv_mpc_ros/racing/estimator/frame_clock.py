@@ -20,6 +20,7 @@ _EVEN = 0.02  # the share of a period within which stamps count as capture times
 _DISTINCT = 0.25  # the share within which they still tell how many frames were lost
 _LONGEST_BURST = 0.12  # s; a longer interval is a hole
 _TRUSTED = 1e-4  # s; the timing noise left in even stamps
+_FEWEST_TRAVELS = 4  # intervals of a moving car that can show uneven stamps to be true
 _UNKNOWN = 5e-3  # s; the timing noise assumed until the first review
 
 
@@ -43,8 +44,20 @@ def _rhythm(intervals: Array) -> tuple[float, float]:
     return period, float(np.quantile(np.abs(lateness - lateness.mean()), 0.9))
 
 
+def _path_follows_stamps(travels: Array, period: float) -> bool:
+    """Whether rows of (interval, travel time) fit the stamps far better than a fixed rate."""
+    intervals, travel_times = travels.T
+    at_fixed_rate = period * np.maximum(np.round(travel_times / period), 1.0)
+    misfits = np.abs(travel_times - (intervals, at_fixed_rate)).mean(axis=1)
+    return bool(misfits[0] < 0.5 * misfits[1])
+
+
 class FrameClock:
-    """Gives each frame its likely capture time. Even stamps pass unchanged."""
+    """Gives each frame its likely capture time.
+
+    Even stamps pass unchanged. So do uneven ones that the car's path bears out, as when 60 of 100
+    frames are sent.
+    """
 
     def __init__(self, fixed_rate: bool) -> None:
         self._fixed_rate = fixed_rate
@@ -52,6 +65,8 @@ class FrameClock:
         self._stamp = self._time = -math.inf
         self._period, self._even, self._jitter = 0.0, True, 0.0
         self._frames = self._fitted = 0
+        self._travels: deque[tuple[float, float]] = deque(maxlen=_REVIEW_EVERY)
+        self._borne_out = False
 
     @property
     def patience(self) -> float:
@@ -67,10 +82,15 @@ class FrameClock:
         interval, self._stamp = stamp - self._stamp, stamp
         if self._frames:
             self._intervals.append(interval)
+            if interval < _LONGEST_BURST and travel_time < _LONGEST_BURST:
+                self._travels.append((interval, travel_time))
         self._frames += 1
         young = _FIRST_REVIEW <= self._frames < _REVIEW_EVERY and self._frames % 2 == 0
         if young or self._frames % _REVIEW_EVERY == 0:
             self._review()
+        if self._borne_out:
+            self._time = max(self._time, stamp)
+            return self._time, _TRUSTED
         if not self._even:
             self._time = max(self._time, self._on_line(stamp, travel_time))
             return self._time, _TRUSTED + self._jitter * max(0.05, 8 / self._fitted)
@@ -93,6 +113,8 @@ class FrameClock:
         if period < _TRUSTED:  # no camera is that fast, so these frames are all one burst
             period = self._jitter = 0.0
         even = self._jitter == 0.0
+        if even or len(self._travels) >= _FEWEST_TRAVELS:
+            self._borne_out = not even and _path_follows_stamps(np.array(self._travels), period)
         following = not self._even and self._frames > _REVIEW_EVERY
         if even or not following or abs(period - self._period) > 0.3 * period:
             self._period, self._fitted = period, min(self._frames, _REVIEW_EVERY)

@@ -98,6 +98,38 @@ def test_every_usual_type_of_pose(tmp_path, name, kind):
     assert_poses(read_log(write_bag(tmp_path / name, poses(kind)), signals))
 
 
+def y_up(x, y, yaw):
+    turn = {"y": np.sin(yaw / 2), "w": np.cos(yaw / 2)}
+    return {"position": {"x": x, "y": 0.03, "z": -y}, "orientation": turn}
+
+
+def test_a_body_is_found_by_its_name_and_laid_on_the_floor(tmp_path):
+    kind, rows = (
+        "geometry_msgs/msg/PoseStamped",
+        zip(*map(COLUMNS.get, ("t", "x", "y", "yaw")), strict=True),
+    )
+    messages = [
+        (EPOCH + t, f"/vrpn/{name}/pose", kind, stamped(EPOCH + t, pose=y_up(x + ahead, y, yaw)))
+        for t, x, y, yaw in rows
+        for name, ahead in (("car", 0.0), ("car2", 1.0))
+    ]
+    path = write_bag(tmp_path / "run", messages)
+    assert_poses(read_log(path, body="car", up_axis="y"))
+    assert_poses(found := read_log(path, body="car"))
+    assert "as with --up-axis y" in found.warnings[0]
+    with pytest.raises(InputError, match="drive on a wall; use --up-axis y"):
+        read_log(path, body="car", up_axis="z")
+    with pytest.raises(InputError, match=r"no body 'cat' .*'/vrpn/car2/pose'"):
+        read_log(path, body="cat")
+
+
+def test_a_frame_of_tf_is_a_body(tmp_path):
+    path = write_bag(tmp_path / "run", poses("tf2_msgs/msg/TFMessage"))
+    assert_poses(read_log(path, body="car"))
+    with pytest.raises(InputError, match=r"holds .*'car'.*; name one with --body"):
+        read_log(path)
+
+
 def test_a_pose_can_be_named_field_by_field(tmp_path):
     path = write_bag(tmp_path / "run", poses("geometry_msgs/msg/Pose2D"))
     assert_poses(read_log(path, ["x=/mocap:x", "y=/mocap:y", "yaw=/mocap:theta"]))
