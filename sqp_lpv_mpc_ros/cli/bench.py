@@ -16,7 +16,7 @@ _Backends = Annotated[
     typer.Option(
         "--backend",
         metavar="NAME",
-        help="Only this back end: hpipm, acados or l4acados. Repeatable.",
+        help="Only this back end: riccati, hpipm, acados or l4acados. Repeatable.",
     ),
 ]
 _NoPeers = Annotated[

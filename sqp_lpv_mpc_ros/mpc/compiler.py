@@ -59,9 +59,11 @@ def load_library(
 ) -> ctypes.CDLL:
     """Compile `source` unless it is cached, and load it.
 
-    It may include the headers in `C_DIRECTORY` and the `generated` ones, given by file name.
+    It may include the headers beside it, those in `C_DIRECTORY`, and the `generated` ones, which
+    are given by file name.
     """
-    files = {path.name: path.read_text() for path in (source, *sorted(C_DIRECTORY.glob("*.h")))}
+    headers = sorted({*C_DIRECTORY.glob("*.h"), *source.parent.glob("*.h")})
+    files = {path.name: path.read_text() for path in (source, *headers)}
     files.update(generated or {})
     flags = [*_COMMON_FLAGS, *_TARGETS[chosen_target()][1].split(), *flags]
     if platform.machine() == "x86_64" and platform.libc_ver()[0] == "glibc":

@@ -39,7 +39,7 @@ class Solver:
         problem: Problem,
         method: Method = Sqp(),  # noqa: B008 (frozen)
         *,
-        backend: str = "hpipm",
+        backend: str = "riccati",
         qp_tolerance: float = 1e-9,
     ) -> None:
         if not 0.0 < qp_tolerance < 1.0:

@@ -2,12 +2,22 @@
 
 from __future__ import annotations
 
+from typing import Literal, NamedTuple
+
 import numpy as np
 
 from ..arrays import Array
 from .binding import Struct
 from .compiler import C_DIRECTORY
 from .problem import Sizes
+
+
+class QpFailure(NamedTuple):
+    """Why a back end found no solution. `row` is a column of the stage's bounds."""
+
+    cause: Literal["not_finite", "infeasible", "not_convex", "stalled"]
+    stage: int | None = None
+    row: int | None = None
 
 
 class StageQp:

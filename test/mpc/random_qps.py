@@ -1,9 +1,13 @@
 """Seeded random stage QPs, and their solutions by a solver that shares nothing with ours."""
 
+from types import SimpleNamespace
+
 import casadi as ca
 import numpy as np
 from scipy import sparse
 
+from sqp_lpv_mpc_ros.mpc import Status
+from sqp_lpv_mpc_ros.mpc.backends.riccati import Riccati
 from sqp_lpv_mpc_ros.mpc.problem import Sizes
 from sqp_lpv_mpc_ros.mpc.stage_qp import StageQp
 
@@ -118,3 +122,29 @@ def solve_with_piqp(qp, factor=1.0):
     if not solver.stats()["success"]:
         return None
     return solution["x"].full()[: qp.steps.size].reshape(qp.steps.shape)
+
+
+def solve_cold(backend, qp):
+    backend.load(np.zeros_like(qp.costates), np.zeros_like(qp.multipliers))
+    return backend.solve()[0]
+
+
+def riccati_case(rng, sizes, kind):
+    """A random QP and what `riccati` makes of it without HPIPM's help, fit to be pickled."""
+    qp = empty_qp(int(rng.integers(1, 16)), *sizes)
+    factor, backend = fill(qp, rng, kind), Riccati(qp, 1e-9, fall_back=False)
+    status = solve_cold(backend, qp)
+    return SimpleNamespace(**vars(qp) | {"struct": None}), kind, factor, status, backend.failure
+
+
+def assert_piqp_agrees(qp, kind, factor, status, failure):
+    truth = solve_with_piqp(qp, factor)
+    if kind == "infeasible":
+        assert (status, truth, failure.cause) == (Status.FAILED, None, "infeasible")
+        return
+    assert (status, failure) == (Status.SOLVED, None)
+    (cost, violation), least = cost_and_violation(qp, qp.steps), cost_and_violation(qp, truth)[0]
+    assert violation < 1e-8
+    assert abs(cost - least) < 1e-7 * (factor + abs(least))
+    assert stationarity(qp) < 1e-7 * factor
+    np.testing.assert_allclose(qp.steps, truth, atol=1e-4)

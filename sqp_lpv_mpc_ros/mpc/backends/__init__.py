@@ -10,7 +10,8 @@ from ...settings import unknown_name
 from ..result import Status
 from ..stage_qp import StageQp
 
-BACKENDS = ("hpipm", "acados", "l4acados")
+BACKENDS = ("riccati", "hpipm", "acados", "l4acados")
+MOST_RICCATI_VARIABLES = 64  # states and inputs; with more, HPIPM's iterations are the faster
 
 
 class Backend(Protocol):
@@ -25,7 +26,11 @@ class Backend(Protocol):
 
 def make_backend(name: str, qp: StageQp, tolerance: float, points: Array) -> Backend:
     """The back end called `name`, for the QP in the steps from the iterate `points`."""
-    if name == "hpipm":
+    if name == "riccati" and qp.sizes.variables <= MOST_RICCATI_VARIABLES:
+        from .riccati import Riccati
+
+        return Riccati(qp, tolerance)
+    if name in ("riccati", "hpipm"):
         from .hpipm import Hpipm
 
         return Hpipm(qp, tolerance)

@@ -31,7 +31,7 @@ def _load() -> ctypes.CDLL:
 
 
 class Hpipm:
-    """The default back end. See `c/hpipm.c` for how it saves time."""
+    """The back end `hpipm`. See `c/hpipm.c` for how it saves time."""
 
     def __init__(self, qp: StageQp, tolerance: float) -> None:
         self._library = _load()

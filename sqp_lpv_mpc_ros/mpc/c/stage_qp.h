@@ -10,6 +10,8 @@ struct stage_qp {
   double *steps, *costates, *multipliers;
 };
 
+#define NO_BOUND 1e12  // a bound this far away is absent
+
 #define SIZES(qp)                                                                                  \
   const int N __attribute__((unused)) = (qp)->horizon, nx = (qp)->states, nu = (qp)->inputs,       \
             nz = nx + nu, ng = (qp)->constraints, nr __attribute__((unused)) = nz + ng

@@ -3,10 +3,6 @@
 // A call to libmvec spills every vector register, and sin and cos cannot share their work.
 #pragma once
 
-INLINE vec choose(mask where, vec yes, vec no) {
-  return (vec)((where & (mask)yes) | (~where & (mask)no));
-}
-
 // The even and odd terms are summed apart, which halves the latency.
 INLINE vec polynomial(vec z, const double *terms, int count) {
   vec sums[2];

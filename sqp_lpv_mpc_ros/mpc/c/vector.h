@@ -4,12 +4,15 @@
 
 #if defined(__AVX512F__)
 #define LANES 8
+#define LANE_INDICES (mask){0, 1, 2, 3, 4, 5, 6, 7}
 #define MVEC(arguments, name) _ZGVeN8##arguments##_##name
 #elif defined(__AVX2__)
 #define LANES 4
+#define LANE_INDICES (mask){0, 1, 2, 3}
 #define MVEC(arguments, name) _ZGVdN4##arguments##_##name
 #else
 #define LANES 2
+#define LANE_INDICES (mask){0, 1}
 #endif
 
 typedef double vec __attribute__((vector_size(8 * LANES)));
@@ -19,6 +22,37 @@ typedef long long mask __attribute__((vector_size(8 * LANES)));
 INLINE vec splat(double value) { return value - (vec){0}; }
 INLINE vec keep(mask where, vec value) { return (vec)(where & (mask)value); }
 INLINE vec truth(mask where) { return keep(where, splat(1.0)); }
+INLINE vec magnitude(vec a) { return keep(~(mask)splat(-0.0), a); }
+
+INLINE vec choose(mask where, vec yes, vec no) {
+  return (vec)((where & (mask)yes) | (~where & (mask)no));
+}
+
+// The second, if either is NaN.
+INLINE vec larger(vec a, vec b) {
+#if LANES > 2
+  __asm__("vmaxpd %2, %1, %0" : "=v"(a) : "v"(a), "v"(b));
+  return a;
+#else
+  return choose(a > b, a, b);
+#endif
+}
+
+INLINE double lane_sum(vec a) {
+#if LANES == 8
+  a += (vec){a[4], a[5], a[6], a[7], a[0], a[1], a[2], a[3]};
+  a += (vec){a[2], a[3], a[0], a[1], a[6], a[7], a[4], a[5]};
+#elif LANES == 4
+  a += (vec){a[2], a[3], a[0], a[1]};
+#endif
+  return a[0] + a[1];
+}
+
+INLINE double lane_max(vec a) {
+  double most = a[0];
+  for (int lane = 1; lane < LANES; lane++) most = a[lane] > most ? a[lane] : most;
+  return most;
+}
 
 #define BY_LANE(name)                                                                              \
   INLINE vec v_##name(vec a) {                                                                     \

@@ -39,7 +39,7 @@ class NativeAcados:
     """SQP-RTI on the nonlinear model. `tuned` takes HPIPM's fastest options for this problem."""
 
     def __init__(self, config: Config, *, tuned: bool = False) -> None:
-        settings = config.mpcc.updated({"backend": "hpipm"})
+        settings = config.mpcc.updated({"backend": "riccati"})
         self._track = settings.load_track()
         self._contouring = Contouring(settings, self._track, settings.load_car())
         self._plan, self._period = self._contouring.solver, settings.period

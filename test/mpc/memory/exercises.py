@@ -4,6 +4,9 @@ For a longer campaign, set SANITISER_ROUNDS: each round takes new seeds.
 """
 
 import os
+import pickle
+import sys
+from pathlib import Path
 
 import casadi as ca
 import numpy as np
@@ -44,6 +47,11 @@ def hpipm_on_random_qps(rng):
         backend.load(np.zeros_like(qp.costates), np.zeros_like(qp.multipliers))
         qp.slack_linear[:] = 1.0  # more slacks than were loaded
         backend.solve()
+
+
+def riccati_on_random_qps(rng):
+    sizes = rng.integers((1, 1, 0), (11, 5, 4)).tolist()
+    return [random_qps.riccati_case(rng, sizes, kind) for kind in random_qps.KINDS * 2]
 
 
 def random_gp(rng, variables):
@@ -125,15 +133,18 @@ def closed_loop_on_a_random_problem(rng):
 
 def everything():
     del os.environ["LD_PRELOAD"]  # it would slow the compiler down
-    targets = supported_targets()
+    targets, cases = supported_targets(), []
     for seed in range(int(os.environ.get("SANITISER_ROUNDS", 1))):
         rng = np.random.default_rng(seed)
+        for target in targets:
+            os.environ["SQP_LPV_MPC_SIMD"] = target
+            cases += riccati_on_random_qps(rng)
         os.environ["SQP_LPV_MPC_SIMD"] = targets[seed % len(targets)]
         hpipm_on_random_qps(rng)
         gps_of_random_sizes(rng)
         closed_loop_on_a_random_problem(rng)
+    return cases
 
 
 if __name__ == "__main__":
-    everything()
-    print("clean")
+    Path(sys.argv[1]).write_bytes(pickle.dumps(everything()))

@@ -1,12 +1,14 @@
 """All our C runs clean under the address and undefined-behaviour sanitisers, with guard pages."""
 
 import os
+import pickle
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from mpc import random_qps
 
 pytestmark = [
     pytest.mark.slow,
@@ -52,9 +54,14 @@ def sanitised(tmp_path_factory):
     return run
 
 
-def test_random_shapes_run_clean(sanitised):
-    run = sanitised(HERE / "exercises.py")
-    assert (run.returncode, run.stdout) == (0, "clean\n"), run.stderr[:4000]
+def test_random_shapes_run_clean_and_riccati_agrees_with_piqp(sanitised, tmp_path):
+    run = sanitised(HERE / "exercises.py", tmp_path / "cases")
+    assert run.returncode == 0, run.stderr[:4000]
+    # CasADi cannot load PIQP beside the sanitiser, so the solutions are compared here.
+    cases = pickle.loads((tmp_path / "cases").read_bytes())
+    assert len(cases) >= len(random_qps.KINDS)
+    for case in cases:
+        random_qps.assert_piqp_agrees(*case)
 
 
 @pytest.mark.parametrize(
