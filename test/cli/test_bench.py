@@ -11,19 +11,21 @@ def test_every_contender_laps_alike_and_the_ratios_follow_from_the_medians(cli):
     run = cli("bench", "--laps", 1, "--json")
     assert run.status == 0, run.err
     runs, ratios = run.json["runs"], run.json["ratios"]
-    assert len(runs) == (16 if HAS_L4ACADOS else 10)
-    assert len(runs) + len(run.json["skipped"]) == 16
+    assert len(runs) == (22 if HAS_L4ACADOS else 16)
+    assert len(runs) + len(run.json["skipped"]) == 22
     assert all("pip install" in reason for reason in run.json["skipped"].values())
     for name, figures in runs.items():
         assert (figures["wall_contacts"], figures["solver_failures"]) == (0, 0), name
         assert 0 < figures["tick_ms"]["median"] <= figures["tick_ms"]["p99"]
-        if name.endswith(("on acados", "on l4acados")):
+        if name.endswith(("on hpipm", "on acados", "on l4acados")):
             assert abs(figures["lap_difference"]) < 0.01, name
     assert runs["gp_lpv on hpipm"]["gp_points"] == 50
-    ours, peer = runs["sqp on hpipm"], runs["acados SQP-RTI"]
+    ours, peer = runs["sqp on riccati"], runs["acados SQP-RTI"]
     assert peer["solve_ms"]["median"] < peer["tick_ms"]["median"]
     assert ratios[0]["speed_up"] == peer["solve_ms"]["median"] / ours["tick_ms"]["median"]
     assert all(abs(ratio["lap_difference"]) < 0.01 for ratio in ratios if ratio["ours"] == "sqp")
+    tuned = {ratio["ours"] for ratio in ratios if ratio["peer"] == "acados SQP-RTI, tuned"}
+    assert tuned > {"sqp", "lpv", "gp_sqp", "gp_lpv", "gp_lpv with the paper's nodes"}
 
     for speed_up, verdict in ((0.99, "1: MISSED"), (1.0, "1: met")):
         ratios[0]["speed_up"] = speed_up

@@ -27,14 +27,22 @@ HORIZONS = (40, 100, 200, 400)
 GP_POINTS = (50, 100, 200, 500)
 _ACADOS, _TUNED = "acados SQP-RTI", "acados SQP-RTI, tuned"
 _NOMINAL, _GPYTORCH = "l4acados nominal", "l4acados with GPyTorch"
+_OUR_BACKENDS = BACKENDS[:2]  # the first of these that runs is compared with the others
+_PAPER_NODES = {"lpv.nodes": 40, "lpv.gp_nodes": 20, "lpv.tolerance": 0.0}
+_AS_IN_PAPER = " with the paper's nodes"
 # Our algorithm, the peer, what of the peer is timed, and the least speed-up that we aim at.
 _COMPARISONS = (
     ("sqp", _ACADOS, "solve", 1.0),
-    ("sqp", _TUNED, "solve", None),
+    ("sqp", _TUNED, "solve", 3.0),
     ("sqp", _NOMINAL, "tick", 4.0),
     ("lpv", _NOMINAL, "tick", 2.0),
     ("gp_sqp", _GPYTORCH, "tick", 10.0),
     ("gp_lpv", _GPYTORCH, "tick", 5.0),
+    ("lpv", _TUNED, "solve", 2.0),
+    ("gp_sqp", _TUNED, "solve", 2.5),
+    ("gp_lpv", _TUNED, "solve", 1.5),
+    ("lpv" + _AS_IN_PAPER, _TUNED, "solve", None),
+    ("gp_lpv" + _AS_IN_PAPER, _TUNED, "solve", None),
 )
 _MOST_WARM_UP_LAPS = 50  # a GP that is not full by then is timed as it is
 _BUILDING = 0.3  # the share of the progress bar that compiling gets
@@ -60,6 +68,11 @@ def compare(
         for backend in backends
         for algorithm in ALGORITHMS
     }
+    ours = next((backend for backend in _OUR_BACKENDS if backend in backends), None)
+    for algorithm in ("lpv", "gp_lpv") if ours == BACKENDS[0] else ():
+        makers[f"{algorithm}{_AS_IN_PAPER} on {ours}"] = functools.partial(
+            _our_heat, _changed(config, algorithm=algorithm, backend=ours, **_PAPER_NODES)
+        )
     drivers: dict[str, Callable[[], Driver]] = {
         _ACADOS: lambda: NativeAcados(config),
         _TUNED: lambda: NativeAcados(config, tuned=True),
@@ -71,10 +84,10 @@ def compare(
     runs, skipped = _run(makers, laps, progress)
     for name, run in runs.items():
         algorithm, _, backend = name.partition(" on ")
-        default = runs.get(f"{algorithm} on {BACKENDS[0]}")
-        if backend != BACKENDS[0] and default and default["lap_times"] and run["lap_times"]:
+        default = runs.get(f"{algorithm} on {ours}")
+        if backend != ours and default and default["lap_times"] and run["lap_times"]:
             run["lap_difference"] = _mean_lap(run) / _mean_lap(default) - 1
-    return {**_setting(config), "runs": runs, "ratios": _ratios(runs), "skipped": skipped}
+    return {**_setting(config), "runs": runs, "ratios": _ratios(runs, ours), "skipped": skipped}
 
 
 def growth(
@@ -148,10 +161,10 @@ def _mean_lap(run: dict[str, Any]) -> float:
     return statistics.fmean(run["lap_times"])
 
 
-def _ratios(runs: dict[str, dict[str, Any]]) -> list[dict[str, Any]]:
+def _ratios(runs: dict[str, dict[str, Any]], backend: str | None) -> list[dict[str, Any]]:
     ratios = []
     for algorithm, peer, phase, target in _COMPARISONS:
-        ours, theirs = runs.get(f"{algorithm} on {BACKENDS[0]}"), runs.get(peer)
+        ours, theirs = runs.get(f"{algorithm} on {backend}"), runs.get(peer)
         if ours and theirs and not (ours["failure"] or theirs["failure"]):
             ratios.append(
                 {
@@ -171,7 +184,7 @@ def _setting(config: Config) -> dict[str, Any]:
     values = config.mpcc.values()
     names = ("track", "car", "horizon", "substeps", "lpv.nodes", "lpv.gp_nodes", "gp.points")
     return {
-        "problem": {name: values[name] for name in (*names, "qp_tolerance")},
+        "problem": {name: values[name] for name in (*names, "qp_tolerance", "lpv.tolerance")},
         "machine": {
             "cpu": _cpu(),
             "simd": chosen_target(),
