@@ -85,7 +85,7 @@ def _first_not_finite(qp: StageQp) -> QpFailure:
     rows = ~((qp.lower < np.inf) & (qp.upper > -np.inf))
     rows |= ~np.isfinite(qp.slack_linear + qp.slack_quadratic)
     rows[:, qp.sizes.variables :] |= ~np.isfinite(qp.constraint_jacobians).all(axis=2)
-    stages = rows.any(axis=1)
+    stages = np.array(rows.any(axis=1))
     for array in (qp.initial_step[None], qp.hessians, qp.gradients, qp.dynamics, qp.defects):
         stages[: len(array)] |= ~np.isfinite(array.reshape(len(array), -1)).all(axis=1)
     if not stages.any():  # finite numbers overflowed
