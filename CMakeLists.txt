@@ -31,6 +31,7 @@ install(DIRECTORY launch config DESTINATION share/${PROJECT_NAME}
   PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 
 function(install_script name module destination)
+  file(RELATIVE_PATH up /${destination} /)
   configure_file(resource/script.py.in scripts/${name} @ONLY)
   install(PROGRAMS ${PROJECT_BINARY_DIR}/scripts/${name} DESTINATION ${destination})
 endfunction()

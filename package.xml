@@ -29,8 +29,8 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- The controller compiles its generated code at first use. -->
-  <exec_depend>build-essential</exec_depend>
+  <!-- The controller compiles its code at first use. This key is the compiler and its headers. -->
+  <depend>g++-static</depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
