@@ -22,6 +22,7 @@ _MESSAGE = struct.Struct("<H4xQ8x")  # channel, log time
 _FOOTER = struct.Struct("<9xQ8xI8s")  # start and checksum of the summary, magic
 _USED = (Opcode.SCHEMA, Opcode.CHANNEL, Opcode.MESSAGE, Opcode.CHUNK, Opcode.STATISTICS)
 _MESSAGE_OPCODE = int(Opcode.MESSAGE)
+_Content = records.Schema | records.Channel | records.Message
 
 
 class McapStorage(Storage):
@@ -43,6 +44,18 @@ class McapStorage(Storage):
                     channel, time = _MESSAGE.unpack_from(body)
                     if channel in channels:
                         yield Record(channel, time, body[_MESSAGE.size :], done)
+
+    def contents(self) -> Iterator[_Content]:
+        """The definitions, channels and messages with all their fields, for making a copy."""
+        with self.path.open("rb") as file:
+            for opcode, body, _ in self._walk(file, len(MAGIC)):
+                stream = ReadDataStream(io.BytesIO(body))
+                if opcode == _MESSAGE_OPCODE:
+                    yield records.Message.read(stream, len(body))
+                elif opcode == Opcode.SCHEMA:
+                    yield records.Schema.read(stream)
+                elif opcode == Opcode.CHANNEL:
+                    yield records.Channel.read(stream)
 
     def _summary_start(self, file: BinaryIO) -> int:
         """Where an intact summary starts, or 0."""

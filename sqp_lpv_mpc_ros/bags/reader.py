@@ -144,7 +144,7 @@ def _naming_damage(place: Callable[[], str]) -> Iterator[None]:
 
 
 def _cause(error: Exception) -> str:
-    first_line = str(error).partition("\n")[0][:200]
+    first_line = str(error).partition("\n")[0][:400]
     if isinstance(error, KeyError):
         return f"{first_line} is missing"
     return first_line or "a record ends early"

@@ -14,23 +14,10 @@ from ..namespaces import parse_namespace
 from ..racing.controller.settings import MpccSettings
 from ..racing.track import Track
 from ..racing.vehicle.car import Car
-from .definitions import full_type, own_type
 from .reader import Bag, Message, stamp_seconds
+from .topics import TOPICS, full_name
 
 FORMAT = 1
-_TYPES = {
-    "setup": own_type("ControllerSetup"),
-    "settings_changes": own_type("SettingsChange"),
-    "snapshots": own_type("ControllerSnapshot"),
-    "status": own_type("ControllerStatus"),
-    "settings": own_type("NodeSettings"),
-    "safety": own_type("SafetyState"),
-    "laps": own_type("Laps"),
-    "sim/laps": own_type("Laps"),
-    "applied_command": own_type("CarCommand"),
-    "sensors": own_type("CarSensors"),
-    "pose": full_type("geometry_msgs/PoseStamped"),
-}
 
 
 @dataclass(frozen=True)
@@ -56,12 +43,7 @@ class ControllerRun:
 
 def recorded_cars(bag: Bag) -> list[str]:
     """The namespaces in which the controller's set-up and ticks were recorded."""
-    prefixes = (name.removesuffix("status") for name in bag.topics if name.endswith("/status"))
-    return sorted(
-        prefix[:-1] or "/"
-        for prefix in prefixes
-        if _has(bag, prefix, "status") and _has(bag, prefix, "setup")
-    )
+    return sorted(_cars(bag))
 
 
 def json_object(text: str) -> dict[str, Any]:
@@ -75,9 +57,58 @@ def json_object(text: str) -> dict[str, Any]:
     return values
 
 
-def _has(bag: Bag, prefix: str, topic: str) -> bool:
-    found = bag.topics.get(prefix + topic)
-    return found is not None and found.type == _TYPES[topic] and found.messages > 0
+def car_topics(bag: Bag, namespace: str) -> dict[str, str]:
+    """The bag's name of each topic in `TOPICS` that it has messages of, for one car."""
+    return _cars(bag).get(namespace) or _at_home(bag, namespace)
+
+
+def _cars(bag: Bag) -> dict[str, dict[str, str]]:
+    setups = [name for name in bag.topics if _holds(bag, name, "setup")]
+    if len(setups) == 1:
+        namespace = _only_namespace(bag, setups[0])
+        cars = {namespace: _with_remapped(bag, _at_home(bag, namespace))}
+    else:
+        cars = {namespace: _at_home(bag, namespace) for namespace in map(_namespace_of, setups)}
+    return {name: found for name, found in cars.items() if found.keys() >= {"setup", "status"}}
+
+
+def _namespace_of(name: str) -> str:
+    return name.rpartition("/")[0] or "/"
+
+
+def _only_namespace(bag: Bag, setup: str) -> str:
+    """Where most topics of the bag's one car are, as `setup` itself may have been remapped."""
+    places = dict.fromkeys(map(_namespace_of, (setup, *bag.topics)))
+    return max(places, key=lambda namespace: len(_at_home(bag, namespace)))
+
+
+def _at_home(bag: Bag, namespace: str) -> dict[str, str]:
+    names = {topic: full_name(namespace, topic) for topic in TOPICS}
+    return {topic: name for topic, name in names.items() if _holds(bag, name, topic)}
+
+
+def _with_remapped(bag: Bag, found: dict[str, str]) -> dict[str, str]:
+    """`ros2 bag record` keeps remapped names. Find those topics by their type, if that is clear."""
+    missing = [topic for topic in TOPICS if topic not in found]
+    spare = [name for name in bag.topics if name not in found.values()]
+    remapped = {}
+    for topic in missing:
+        names = [name for name in spare if _holds(bag, name, topic)]
+        rivals = [other for other in missing if TOPICS[other].type == TOPICS[topic].type]
+        if len(names) > 1 or len(rivals) > 1:
+            names = [name for name in names if _longest_ending(name, rivals) == topic]
+        if len(names) == 1:
+            remapped[topic] = names[0]
+    return found | remapped
+
+
+def _longest_ending(name: str, topics: list[str]) -> str:
+    return max((topic for topic in topics if name.endswith(f"/{topic}")), key=len, default="")
+
+
+def _holds(bag: Bag, name: str, topic: str) -> bool:
+    found = bag.topics.get(name)
+    return found is not None and found.type == TOPICS[topic].type and found.messages > 0
 
 
 class CarRecording:
@@ -85,7 +116,7 @@ class CarRecording:
 
     def __init__(self, bag: Bag, namespace: str | None = None) -> None:
         self.bag = bag
-        self._prefix = f"{self._choose(namespace).rstrip('/')}/"
+        self._names = car_topics(bag, self._choose(namespace))
         self.runs: dict[str, ControllerRun] = {}
         changes: dict[str, dict[tuple[int, float], Any]] = defaultdict(dict)
         for topic, _, message in self.messages("setup", "settings_changes"):
@@ -103,13 +134,13 @@ class CarRecording:
 
     def has(self, topic: str) -> bool:
         """Whether the bag has messages of `topic`."""
-        return _has(self.bag, self._prefix, topic)
+        return topic in self._names
 
     def messages(
         self, *topics: str, progress: Callable[[float], None] | None = None, raw: bool = False
     ) -> Iterator[Message]:
         """The messages of those `topics` that the bag has. With `raw` they stay serialised."""
-        names = {self._prefix + topic: topic for topic in topics if self.has(topic)}
+        names = {self._names[topic]: topic for topic in topics if self.has(topic)}
         for name, time, data in self.bag.messages(names, progress, raw=raw):
             yield Message(names[name], time, data)
 

@@ -6,6 +6,7 @@ The writer of `rosbags` cannot be flushed, so a killed process would leave an em
 from __future__ import annotations
 
 import contextlib
+import fcntl
 import math
 import os
 from collections import Counter
@@ -33,18 +34,24 @@ _METADATA_VERSION = 8  # the last that states qualities of service as Humble exp
 
 
 class BagWriter:
-    """A new bag in `folder`. Trouble with the disk raises `OSError`."""
+    """A new bag in `folder`. Trouble with the disk raises `OSError`.
 
-    def __init__(self, folder: Path) -> None:
+    A copy of a bag keeps its file's `name`, and the `version` of the package that recorded it.
+    """
+
+    def __init__(self, folder: Path, *, name: str = "", version: str = __version__) -> None:
+        self._version = version
         folder.mkdir(parents=True, exist_ok=True)
-        self._path = folder / f"{folder.resolve().name.lstrip('.')}_0.mcap"
+        self._path = folder / (name or f"{folder.resolve().name.lstrip('.')}_0.mcap")
         self._file = self._path.open("xb")
+        with contextlib.suppress(OSError):  # some network drives have no locks
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         self._mcap = Writer(self._file)
         self._topics: dict[int, dict[str, str]] = {}
         self._schemas: dict[str, int] = {}
         self._counts: Counter[int] = Counter()
         self._first, self._last = math.inf, 0
-        self._mcap.start("ros2", f"{PACKAGE} {__version__}")
+        self._mcap.start("ros2", f"{PACKAGE} {version}")
         self.flush()
 
     @property
@@ -55,19 +62,24 @@ class BagWriter:
     def add_topic(self, name: str, type_name: str, *, latched: bool = False) -> int:
         """Declare a topic of a standard type or one of ours, and return its number for `write`."""
         types = shipped_types()
-        if type_name not in self._schemas:
-            definition, _ = types.generate_msgdef(type_name, ros_version=2)
-            schema = self._mcap.register_schema(type_name, "ros2msg", definition.encode())
-            self._schemas[type_name] = schema
+        definition, _ = types.generate_msgdef(type_name, ros_version=2)
         qos, digest = _offered_qos(latched), types.hash_rihs01(type_name)
         details = {"offered_qos_profiles": qos, "topic_type_hash": digest}
+        return self.add_channel(name, type_name, definition.encode(), details)
+
+    def add_channel(
+        self, name: str, type_name: str, definition: bytes, details: dict[str, str]
+    ) -> int:
+        """As `add_topic`, with the definition and the channel's metadata given."""
+        if type_name not in self._schemas:
+            self._schemas[type_name] = self._mcap.register_schema(type_name, "ros2msg", definition)
         number = self._mcap.register_channel(name, "cdr", self._schemas[type_name], details)
         self._topics[number] = {
             "name": name,
             "type": type_name,
             "serialization_format": "cdr",
-            "offered_qos_profiles": qos,
-            "type_description_hash": digest,
+            "offered_qos_profiles": details.get("offered_qos_profiles", ""),
+            "type_description_hash": details.get("topic_type_hash", ""),
         }
         return number
 
@@ -118,7 +130,7 @@ class BagWriter:
             "compression_mode": "",
             "relative_file_paths": [self._path.name],
             "files": [{"path": self._path.name, **extent()}],
-            "custom_data": {"package_version": __version__},
+            "custom_data": {"package_version": self._version},
             "ros_distro": os.environ.get("ROS_DISTRO", ""),
         }
 

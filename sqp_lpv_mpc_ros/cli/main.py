@@ -20,6 +20,7 @@ from .output import only_results_on_stdout
 COMMANDS = (
     *("race", "simulate", "param", "arm", "stop", "doctor", "track", "raceline"),
     *("report", "replay", "estimate", "identify", "train", "reproduce", "bench"),
+    "reindex",
 )
 _RUN_FAILED, _BAD_INPUT = 1, 2
 

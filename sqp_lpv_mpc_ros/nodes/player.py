@@ -13,6 +13,7 @@ from rosgraph_msgs.msg import Clock
 
 from ..bags import open_bag
 from ..bags.recording import CarRecording
+from ..bags.topics import TOPICS
 from ..errors import InputError
 from ..settings import Value
 from .base import BaseNode, Health
@@ -21,8 +22,10 @@ from .launch.process import run_node
 from .messages import topics
 from .messages.convert import to_stamp
 from .messages.parameters import to_parameter
+from .messages.recorded import message_class, reliable_qos
 
-_PLAYED = (topics.POSE, topics.APPLIED_COMMAND, topics.SENSORS, topics.SAFETY)
+_PLAYED = {name: topic for name, topic in TOPICS.items() if topic.played}
+_QUEUE = 100  # messages
 _STEP = 0.005  # s of simulated time between two messages on /clock
 _DISCOVERY = 1.0  # s in which a car's nodes, or another player, would show themselves
 _LONGEST_PAUSE = 2.0  # s; a longer hole in the bag is cut short
@@ -43,7 +46,7 @@ class Player(BaseNode[PlayerSettings]):
             raise InputError(f"{bag.path}: has no poses to play")
         for warning in bag.warnings:
             self.get_logger().warning(warning)
-        self._messages = recording.messages(*(topic.name for topic in _PLAYED), raw=True)
+        self._messages = recording.messages(*_PLAYED, raw=True)
         self._next = next(self._messages)
         self._time = self._next.time
         self._changes = [
@@ -51,7 +54,12 @@ class Player(BaseNode[PlayerSettings]):
             for stamp, values in _recorded_changes(recording, self.settings.fixed)
             if stamp > self._time
         ]
-        self._outputs = {topic.name: self.publisher(topic) for topic in _PLAYED}
+        self._outputs = {
+            name: self.create_publisher(
+                message_class(topic), name, reliable_qos(topic, 1 if topic.latched else _QUEUE)
+            )
+            for name, topic in _PLAYED.items()
+        }
         self._clock_output = self.create_publisher(Clock, "/clock", 10)
         self._mpcc: Client = self.create_client(
             SetParametersAtomically, "mpcc/set_parameters_atomically"
@@ -85,13 +93,15 @@ class Player(BaseNode[PlayerSettings]):
             self.get_logger().info("the bag has ended")
 
     def _is_heard(self) -> bool:
-        subscribers = self.get_subscriptions_info_by_topic(self._outputs["pose"].topic_name)
         return (
             time.monotonic() > self._earliest_start
-            and any(subscriber.node_name == "estimator" for subscriber in subscribers)
-            and self.count_publishers(topics.STATUS.name) > 0
+            and self._has_subscriber(topics.POSE.name, "estimator")
+            and self.count_publishers(self.resolve_topic_name(topics.STATUS.name)) > 0
             and self._mpcc.service_is_ready()
         )
+
+    def _has_subscriber(self, topic: str, node: str) -> bool:
+        return any(item.node_name == node for item in self.get_subscriptions_info_by_topic(topic))
 
     def _refuse_company(self) -> None:
         """A car_interface publishes these topics too, and would hear the controller's commands."""
@@ -101,6 +111,9 @@ class Player(BaseNode[PlayerSettings]):
                     f"another node publishes {output.topic_name}, and may be a car's; "
                     "choose another namespace"
                 )
+        commands = self.resolve_topic_name(topics.COMMAND.name)
+        if self._has_subscriber(topics.COMMAND.name, "car_interface"):
+            raise InputError(f"a car_interface obeys {commands}; do not remap a replay to a car")
 
 
 def _recorded_changes(

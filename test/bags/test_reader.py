@@ -4,9 +4,11 @@ import contextlib
 import os
 import shutil
 import sqlite3
+import struct
 import tracemalloc
 
 import pytest
+import yaml
 from damage import damaged
 from hypothesis import given
 from hypothesis import strategies as st
@@ -140,6 +142,82 @@ def test_a_split_bag_is_read_in_numeric_order_and_a_missing_part_is_named(tmp_pa
     assert "only 11 of the bag's 12 files" in warning
 
 
+@pytest.mark.parametrize(
+    ("write", "name"),
+    [(mcap(), "{0}_run_2026_03_01-10_{0:02}_00"), (ros1(), "run_2026-03-01-10-{0:02}-00_{0}")],
+)
+def test_parts_that_are_named_after_their_times_are_one_bag(write, name, tmp_path):
+    for part in range(12):
+        write(tmp_path / name.format(part), VALUES[25 * part : 25 * part + 25])
+    assert read(tmp_path) == (VALUES, [])
+    write(tmp_path / name.format(0).replace("2026", "2027"))
+    with pytest.raises(InputError, match="several bags"):
+        read(tmp_path)
+
+
+def test_the_metadatas_list_decides_which_files_are_read_and_in_what_order(tmp_path):
+    for part, name in enumerate(["warm up", "10:30", "race_0", "race_1", "other"]):
+        mcap()(tmp_path / name, VALUES[75 * part : 75 * part + 75])
+    listed = ["warm up.mcap", "old_folder/10:30.mcap", "race_0.mcap"]  # race_1 began later
+    files = {"relative_file_paths": listed, "files": [{"path": name} for name in listed]}
+    (tmp_path / "metadata.yaml").write_text(yaml.safe_dump({"rosbag2_bagfile_information": files}))
+    values, (warning,) = read(tmp_path)
+    assert values == VALUES
+    assert "other.mcap: is not read" in warning
+
+
+def idl(name, includes, fields):
+    package, _, kind = name.split("/")
+    lines = ["=" * 80, f"IDL: {name}", "// generated", *(f'#include "{i}.idl"' for i in includes)]
+    comment = '@verbatim (language="comment", text=\n"See #2." "\\n" "And so on.")'
+    body = f"module {package} {{ module msg {{ {comment} struct {kind} {{ {fields} }}; }}; }};"
+    return "\n".join([*lines, "", body, ""])
+
+
+def test_idl_definitions_that_include_others_are_read(tmp_path):
+    clock, header = "builtin_interfaces/msg/Time", "std_msgs/msg/Header"
+    definition = idl(header, [clock], "builtin_interfaces::msg::Time stamp; string frame_id;")
+    definition += idl(clock, [], "int32 sec; uint32 nanosec;")
+    writer = McapWriter(str(tmp_path / "run.mcap"))
+    writer.start("ros2")
+    schema = writer.register_schema(header, "ros2idl", definition.encode())
+    data = TYPES.serialize_cdr(TYPES.types[header](TYPES.types[clock](3, 4), "map"), header)
+    writer.add_message(writer.register_channel("/h", "cdr", schema), 0, bytes(data), 0)
+    writer.finish()
+    with open_bag(tmp_path) as bag:
+        ((_, _, found),) = bag.messages(["/h"])
+    assert (found.stamp.sec, found.stamp.nanosec, found.frame_id) == (3, 4, "map")
+
+
+def without_definitions(path, name, data):
+    """One message on /v, as Humble records it."""
+    file = data_file(WRITERS["sqlite3"](path, [0.0]))
+    with contextlib.closing(sqlite3.connect(file)) as database:
+        database.execute("DROP TABLE message_definitions")
+        database.execute("UPDATE topics SET type = ?", [name])
+        database.execute("UPDATE messages SET data = ?", [b"\0\1\0\0" + data])
+        database.commit()
+    with open_bag(file) as bag:
+        return next(bag.messages(["/v"])).data
+
+
+def test_ackermann_commands_need_no_definition(tmp_path):
+    data = struct.pack("<iII4s5f", 1, 2, 4, b"map", 0.25, 0.0, 1.5, 0.0, 8.0)
+    found = without_definitions(tmp_path / "run", "ackermann_msgs/msg/AckermannDriveStamped", data)
+    assert (found.drive.steering_angle, found.drive.speed, found.drive.jerk) == (0.25, 1.5, 8.0)
+
+
+def test_a_labs_own_type_is_read_once_it_is_supplied_as_the_message_says(tmp_path, monkeypatch):
+    data = struct.pack("<iII4sIf", 1, 2, 4, b"map", 1, 0.5)
+    with pytest.raises(InputError, match=r"AMENT_PREFIX_PATH .* share/lab/msg/Wheels\.msg"):
+        without_definitions(tmp_path / "before", "lab/msg/Wheels", data)
+    (folder := tmp_path / "share" / "lab" / "msg").mkdir(parents=True)
+    (folder / "Wheels.msg").write_text("std_msgs/Header header\nWheel[] wheels")
+    (folder / "Wheel.msg").write_bytes("float32 speed  # °/s\r\n".encode("cp1252"))
+    monkeypatch.setenv("AMENT_PREFIX_PATH", f"{tmp_path / 'absent'}:{tmp_path}")
+    assert without_definitions(tmp_path / "after", "lab/msg/Wheels", data).wheels[0].speed == 0.5
+
+
 @pytest.mark.parametrize("kind", STREAMED)
 def test_a_cut_off_file_gives_more_the_later_the_cut(kind, tmp_path):
     values = [float(number) for number in range(3000)]
@@ -185,6 +263,7 @@ def test_a_flipped_bit_is_reported_with_its_place(tmp_path):
     [
         (mcap(encoding="json"), "its encoding is 'json'"),
         (mcap(b"other/Thing data"), "does not define the type 'other/msg/Thing'"),
+        (mcap(b"float64 = data"), "definition of 'std_msgs/msg/Float64' is not valid"),
         (mcap(b"std_msgs/Float64 data"), "contains itself"),
         (mcap(b"string[9999999] data"), "over 100000 fields"),
         (mcap(b"float64[9] data"), "topic '/v' at 0.000 s cannot be decoded"),

@@ -1,7 +1,10 @@
 """The player and the graph of `replay.launch.py`, on a bag that the real graph recorded."""
 
+import dataclasses
+
 import numpy as np
 import pytest
+import rclpy
 from graph_harness import Graph
 from recorded_run import FORMAT_1
 
@@ -34,8 +37,9 @@ def test_the_nodes_get_the_recorded_settings_with_the_users_changes():
 
 def test_the_live_nodes_follow_the_recorded_car_and_switch_on_the_bags_clock(ros_domain):
     with Graph(ros_domain, "/replay") as graph:
-        statuses = graph.listen(topics.STATUS)
-        graph.supervisor.start(planned(viewer="false"))
+        statuses = graph.listen(dataclasses.replace(topics.STATUS, name="ticks"))
+        remaps = ["-r", "status:=ticks", "-r", "pose:=/mocap/car"]
+        graph.supervisor.start(planned(viewer="false"), remaps)
         player = graph.supervisor.nodes["player"].process
         graph.wait_until(lambda: player.poll() is not None, "the bag to end")
         assert player.returncode == 0
@@ -70,3 +74,15 @@ def test_the_player_plays_nothing_where_a_car_may_listen(ros_domain, namespace, 
         graph.wait_until(lambda: player.process.poll() is not None, "the player to refuse")
         assert cause in str(player.failure())
         assert poses == []
+
+
+def test_the_player_plays_nothing_if_a_remapping_leads_its_commands_to_a_car(ros_domain):
+    remap = ["-r", "command:=/lab/command"]
+    with Graph(ros_domain, "/lab") as lab, Graph(ros_domain, "/replay") as graph:
+        car = rclpy.create_node("car_interface", namespace="/lab", context=lab.node.context)
+        car.create_subscription(topics.COMMAND.type, "command", print, topics.NEWEST)
+        graph.start_node("player", PlayerSettings(str(FORMAT_1)), remap)
+        player = graph.supervisor.nodes["player"]
+        graph.wait_until(lambda: player.process.poll() is not None, "the player to refuse")
+        car.destroy_node()
+        assert "a car_interface obeys /lab/command" in str(player.failure())

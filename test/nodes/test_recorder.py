@@ -1,6 +1,7 @@
 """The recorder in the real graph. One race is recorded three times over."""
 
 import contextlib
+import dataclasses
 import json
 import re
 import resource
@@ -170,3 +171,48 @@ def test_a_bag_is_never_overwritten(race, cli):
         result = cli("race", "--record", taken)
         assert (result.status, "never overwritten" in result.err) == (2, True)
     assert {file: file.read_bytes() for file in race.whole.iterdir()} == before
+
+
+def test_every_publisher_is_recorded_once_under_the_topics_usual_name(graph, tmp_path):
+    """A mocap driver is best effort and remapped, and `ros2 topic pub` does not latch."""
+    vicon = dataclasses.replace(topics.POSE, name="/vicon/car")
+    outputs = [
+        (graph.publisher(vicon, topics.STREAM), topics.POSE),
+        (graph.publisher(vicon), topics.POSE),
+        (graph.publisher(topics.LAPS, topics.RELIABLE), topics.LAPS),
+    ]
+    graph.publisher(dataclasses.replace(topics.POSE, name=topics.BATTERY.name))
+    graph.start_node("recorder", RecorderSettings(str(tmp_path)), ["-r", "pose:=/vicon/car"])
+    sent = {"/car/pose": [], "/car/laps": []}
+
+    def recorded():
+        found = {name: [] for name in sent}
+        with contextlib.suppress(InputError), open_bag(tmp_path) as bag:
+            for name, _, data in bag.messages(sent):
+                found[name].append(int(data.header.frame_id))
+        return {name: sorted(numbers) for name, numbers in found.items()}
+
+    def publish(number):
+        for source, (output, topic) in enumerate(outputs):
+            message = topic.type()
+            message.header.frame_id = str(3 * number + source)
+            output.publish(message)
+            if number:
+                sent[f"/car/{topic.name}"].append(3 * number + source)
+
+    def all_are_heard():
+        publish(0)
+        graph.wait(0.1)
+        return {0, 1, 2} <= {number for numbers in recorded().values() for number in numbers}
+
+    graph.wait_until(all_are_heard, "the recorder to hear each publisher")
+    for number in range(1, 40):
+        publish(number)
+        graph.wait(0.02)
+
+    def counted():
+        return {name: [n for n in numbers if n >= 3] for name, numbers in recorded().items()}
+
+    graph.wait_until(lambda: counted() == sent, "each message, once", timeout=20)
+    other_type = "/car/battery is recorded only as sensor_msgs/msg/BatteryState, not as geometry"
+    graph.wait_until(lambda: other_type in graph.log("recorder"), "the warning")
