@@ -157,7 +157,7 @@ class MpccSettings(TrackAndCarSettings):
     """Everything that the `mpcc` node can be told."""
 
     algorithm: str = setting("sqp", "The method", choices=ALGORITHMS, live=True)
-    backend: str = setting("hpipm", "What solves the QP", choices=BACKENDS)
+    backend: str = setting("riccati", "What solves the QP", choices=BACKENDS)
     rate: float = setting(
         30.0, "Ticks and stages per second; raise `horizon` with it", "Hz", within=(5, 500)
     )
