@@ -56,6 +56,9 @@ class Car(Settings):
     )
     steer_gain: float = setting(1.0, "Wheel angle per unit of steering sent", within=(0.01, 100.0))
     steer_offset: float = setting(0.0, "Wheel angle at zero steering", "rad", within=(-0.5, 0.5))
+    steer_lag: float = setting(
+        0.0, "Time constant with which the wheels follow the steering", "s", within=(0.0, 1.0)
+    )
 
     def derivative(self, motion: ca.SX, torque: ca.SX, steer: ca.SX) -> ca.SX:
         """The time derivative of (x, y, yaw, vx, vy, yaw_rate), smooth at rest and in reverse.
