@@ -33,14 +33,17 @@ class Stretch(NamedTuple):
     setpoints: Array  # the torque and steer that act; NaN in a log without commands
 
 
-def stretches(log: Log, car: Car, period: float, delay: float) -> list[Stretch]:
+def stretches(
+    log: Log, car: Car, period: float, delay: float, *, smooth_poses: bool = True
+) -> list[Stretch]:
     """The log every `period`, cut at holes and glitches. Commands act `delay` after their stamps.
 
-    Velocities that the log states are taken as they are.
+    Velocities that the log states are taken as they are. Without `smooth_poses`, the poses keep
+    their noise, and only their stamps are repaired.
     """
     ramps = log.ramps(car, delay)
     found = []
-    for times, motion in _motions(log):
+    for times, motion in _motions(log, smooth_poses):
         start = max(times[0], ramps[0, 0]) if len(ramps) else times[0]
         count = math.floor((times[-1] - start) / period + 1e-6) + 1
         if count > 1:
@@ -58,7 +61,7 @@ def smoothed_velocities(log: Log, times: Array) -> Array:
     return velocities
 
 
-def _motions(log: Log) -> Iterator[tuple[Array, Array]]:
+def _motions(log: Log, smooth_poses: bool = True) -> Iterator[tuple[Array, Array]]:
     stamps, period = log.poses[:, 0], typical_period(log.poses[:, 0])
     window = max(round(_WINDOW / period) // 2 * 2 + 1, _ORDER + 2)
     for rows in _split(stamps, max(_HOLE, 3.5 * period), window):
@@ -75,7 +78,7 @@ def _motions(log: Log) -> Iterator[tuple[Array, Array]]:
         fresh = np.diff(times, prepend=-math.inf) > 0.01 * period
         times, poses = times[fresh], poses[fresh]
         for part in _split(times, max(_LONGEST_FILL, 2.5 * period), window):
-            yield from _differentiated(times[part], poses[part], period, window)
+            yield from _differentiated(times[part], poses[part], period, window, smooth_poses)
 
 
 def _split(times: Array, longest: float, fewest: int) -> list[slice]:
@@ -118,7 +121,7 @@ def _roughness(times: Array, poses: Array) -> float:
 
 
 def _differentiated(
-    times: Array, poses: Array, period: float, window: int
+    times: Array, poses: Array, period: float, window: int, smooth_poses: bool
 ) -> Iterator[tuple[Array, Array]]:
     count = max(round((times[-1] - times[0]) / period) + 1, window)
     grid = np.linspace(times[0], times[-1], count)
@@ -127,7 +130,8 @@ def _differentiated(
     smooth = savgol_filter(even, window, _ORDER, axis=0)
     east, north, yaw_rate = savgol_filter(even, window, _ORDER, deriv=1, delta=step, axis=0).T
     velocity = (east + 1j * north) * np.exp(-1j * (smooth[:, 2] + origin[2]))
-    motion = np.column_stack((smooth + origin, velocity.real, velocity.imag, yaw_rate))
+    poses = origin + (smooth if smooth_poses else even)
+    motion = np.column_stack((poses, velocity.real, velocity.imag, yaw_rate))
     glitches = maximum_filter1d((np.abs(even - smooth) > _GLITCH).any(axis=1), 2 * window)
     glitches[: window // 2] = glitches[-(window // 2) :] = True  # a one-sided fit is noisy
     for rows in _runs(~glitches):
