@@ -9,6 +9,10 @@ class InputError(Error, ValueError):
     """A file, setting or argument is wrong. The message names the place and the cause."""
 
 
+class InputWarning(UserWarning):
+    """A file or setting can be used, but is probably not what was meant."""
+
+
 class SetupError(Error):
     """Something is missing from the installation. The message says how to get it."""
 

@@ -44,3 +44,23 @@ def beside(track, progress, lateral):
 def farthest_from_demo(track, shift=(0.0, 0.0)):
     """The largest distance between `track`'s centre line and the exact demo track's."""
     return max(abs(track.project(*point).lateral) for point in demo_points(150) + shift)
+
+
+def pushed_lap(track, lateral, seed, start=0.0, laps=1.05, wobble=0.015, rate=50):
+    """Rows of (x, y, yaw) of a car that a hand pushes round, `lateral` to the left of the middle.
+
+    It wobbles, pauses and backs up. The mocap is noisy, has glitches, and loses it under the hand.
+    Along a border the wobble is inwards only.
+    """
+    random, width = np.random.default_rng(seed), track.min_width
+    ends = track.length * np.array([0, 0, 0.3, 0.3, 0.28, 0.6, 0.6, laps, laps])
+    times = np.append(0, np.cumsum(np.maximum(abs(np.diff(ends)) / width, 1.0)))
+    progress = start + np.interp(np.arange(0, times[-1], 1 / rate), times, ends)
+    waves = random.uniform(1.0, 6.0, 4)[:, None] * width
+    sway = np.sin(math.tau * progress / waves + random.uniform(0, 7, (4, 1))).sum(axis=0)
+    sway *= wobble / sway.std()
+    x, y, yaw = beside(track, progress, lateral - np.sign(lateral) * abs(sway) if lateral else sway)
+    poses = np.column_stack((x, y, yaw)) + random.normal(size=(len(x), 3)) * (0.002, 0.002, 0.05)
+    poses[random.integers(10, len(x) - 10, 5)] += (0.3, -0.2, math.pi)
+    hidden = int(random.uniform(0.1, 0.9) * len(x))
+    return np.delete(poses, np.s_[hidden : hidden + rate // 3], axis=0)

@@ -14,11 +14,11 @@ import typer
 
 from .. import __version__
 from ..errors import Error, RunError
-from .output import only_results_on_stdout
+from .output import only_results_on_stdout, plain_warnings
 
 # Each is a module here with `run`, a function or a `typer.Typer` group.
 COMMANDS = (
-    *("race", "simulate", "param", "arm", "stop", "doctor", "track", "raceline"),
+    *("race", "simulate", "param", "arm", "stop", "doctor", "track", "survey", "raceline"),
     *("report", "replay", "estimate", "identify", "train", "reproduce", "bench"),
     "reindex",
 )
@@ -58,7 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     as_json = "--json" in arguments and not {"-h", "--help", "--version"} & set(arguments)
     try:
-        with only_results_on_stdout() if as_json else contextlib.nullcontext():
+        with plain_warnings(), only_results_on_stdout() if as_json else contextlib.nullcontext():
             _application(arguments)(arguments, prog_name="sqp-lpv-mpc")
     except SystemExit as stop:
         return int(stop.code or 0)

@@ -7,6 +7,7 @@ import contextvars
 import json
 import math
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import PurePath
 from typing import Annotated, Any, TextIO
@@ -14,6 +15,8 @@ from typing import Annotated, Any, TextIO
 import typer
 from rich.console import Console
 from rich.progress import Progress
+
+from ..errors import InputWarning
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 
@@ -29,6 +32,24 @@ def only_results_on_stdout() -> Iterator[None]:
             yield
     finally:
         _results.reset(token)
+
+
+@contextlib.contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Print each `InputWarning` once, as one line on stderr."""
+    usual, shown = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if not issubclass(category, InputWarning):
+            usual(message, category, *place, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 def emit(result: Mapping[str, Any], text: str, *, as_json: bool, failure: str = "") -> None:

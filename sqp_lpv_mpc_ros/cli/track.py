@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
 import typer
 
+from ..arrays import Array
 from ..racing.track import Track, load_track
 from .output import JsonFlag, emit
 
@@ -30,13 +32,14 @@ def run(
 ) -> None:
     """Check a track, and describe or plot what was understood."""
     loaded = load_track(track, width=width, scale=scale)
-    facts = _facts(loaded)
+    facts = facts_of(loaded)
     if plot:
-        _plot(loaded, plot)
-    emit({**facts, "plot": plot}, _description(facts, plot), as_json=as_json)
+        draw(loaded, plot)
+    emit({**facts, "plot": plot}, description(facts, plot), as_json=as_json)
 
 
-def _facts(track: Track) -> dict[str, Any]:
+def facts_of(track: Track) -> dict[str, Any]:
+    """The figures of a track, by their JSON keys."""
     progress, cut_left, cut_right = track.narrowing()
     # Over half a width, since a fitted line overshoots briefly where a straight meets an arc.
     stretch = track.min_width / 2
@@ -54,7 +57,8 @@ def _facts(track: Track) -> dict[str, Any]:
     }
 
 
-def _description(facts: dict[str, Any], plot: Path | None) -> str:
+def description(facts: dict[str, Any], plot: Path | None) -> str:
+    """Those figures as text."""
     widths = dict.fromkeys(f"{facts[key]:.3g}" for key in ("min_width", "max_width"))
     x, y, yaw = facts["start"]
     lines = [
@@ -72,11 +76,15 @@ def _description(facts: dict[str, Any], plot: Path | None) -> str:
     return "\n  ".join(lines)
 
 
-def _plot(track: Track, path: Path) -> None:
+def draw(track: Track, path: Path, laps: Sequence[Array] = ()) -> None:
+    """Write a picture of the track, with the `laps` that it was recorded from."""
     from ..analysis import plotting
 
     figure, axes = plotting.track_figure(f"{track.name}, {track.length:.2f} m")
     plotting.draw_track(axes, track)
     plotting.draw_corridor(axes, track)
-    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    for number, lap in enumerate(laps):
+        label = None if number else "the car's path"
+        axes.plot(*np.vstack((lap, lap[:1])).T, color="#1c7ed6", linewidth=0.9, label=label)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     plotting.save_figure(figure, path)

@@ -37,7 +37,7 @@ class Survey:
         if self.sides is None:
             raise InputError(NO_WIDTH)
         self._require(np.isfinite(self.sides), "a width is missing or not finite")
-        self._require(self.sides > 0, "a width is zero or negative")
+        self._require(self.sides > 0, "a width is zero or negative; --width replaces the widths")
         self._require(self.sides < _MAX_COORDINATE, f"a width is over {_MAX_COORDINATE:g} m")
         return self.sides
 

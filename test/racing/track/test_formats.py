@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from track_files import DEMO_LENGTH, circle_points, csv_text, farthest_from_demo, write
 
-from sqp_lpv_mpc_ros.errors import InputError
+from sqp_lpv_mpc_ros.errors import InputError, InputWarning
 from sqp_lpv_mpc_ros.files.shipped import shipped_files
 from sqp_lpv_mpc_ros.racing.track import load_track
 
@@ -55,11 +55,16 @@ ORCA = {"X": X, "Y": Y}
 for border, radius in {"i": 0.9, "o": 1.3}.items():
     ORCA[f"X_{border}"], ORCA[f"Y_{border}"] = (radius * POINTS.T).round(5).tolist()
 WAYPOINTS = [{"x_m": x, "y_m": y, "d_right": 0.3, "d_left": 0.1} for x, y in POINTS.tolist()]
+OWN_POINTS = {"X": X, "Y": Y}
+for border, points in {"i": circle_points(0.9, 90), "o": circle_points(1.3, 130)[::-1]}.items():
+    OWN_POINTS[f"X_{border}"], OWN_POINTS[f"Y_{border}"] = points.T.tolist()
 LOPSIDED = {
     "f1tenth": CSV,
     "no header": CSV.partition("\n")[2],
     "left first": csv_text(POINTS, 0.1, 0.3, header="X,Y,Left,Right"),
     "millimetres": csv_text(1000 * POINTS, 300, 100, header="x (mm),y (mm),right [mm],left [mm]"),
+    "row of units": csv_text(100 * POINTS, 30, 10, header="x,y,right,left\ncm,cm,cm,cm"),
+    "borders with their own points": json.dumps(OWN_POINTS),
     "spreadsheet": f"Bahn: Süd;;;\r\n;;;\r\n{GERMAN};;;\r\n".encode("cp1252"),
     "unicode text": CSV.replace(",", "\t").encode("utf-16"),
     "orca": json.dumps(ORCA),
@@ -84,8 +89,27 @@ def test_a_layout_is_told_by_content_and_keeps_left_from_right(tmp_path, layout)
     assert place == pytest.approx((math.tau / 4, 0.05, math.pi, *sides), abs=0.005)
 
 
-def test_a_file_without_widths_asks_for_one(tmp_path):
-    path = write(tmp_path, ACADOS)
+YAW = np.arange(24) * math.tau / 24 + math.pi / 2
+WITHOUT_WIDTHS = {
+    "acados": ACADOS,
+    "yaw and speed": csv_text(POINTS, YAW % math.tau + 1e-3, 1.5, header=""),
+    "signed yaw and speed": csv_text(POINTS, np.angle(np.exp(1j * YAW)), 1.5, header=""),
+    "speed and degrees": csv_text(POINTS, 1.5, np.degrees(YAW), header=""),
+    "two rows": f"{','.join(map(str, X))}\n{','.join(map(str, Y))}\n",
+    "two named rows": f"X;{';'.join(map(str, X))}\nY;{';'.join(map(str, Y))}".replace(".", ","),
+}
+
+
+def test_millimetres_without_a_unit_give_a_warning(tmp_path):
+    path = write(tmp_path, csv_text(1000 * POINTS, 300, 100, header="x,y,right,left"))
+    with pytest.warns(InputWarning, match="6283 m long and 400 m wide.*--scale 0.001"):
+        load_track(path)
+    assert load_track(path, scale=0.001).notes == ()
+
+
+@pytest.mark.parametrize("layout", WITHOUT_WIDTHS)
+def test_a_file_without_widths_asks_for_one(tmp_path, layout):
+    path = write(tmp_path, WITHOUT_WIDTHS[layout])
     with pytest.raises(InputError, match="gives no width; name one with --width"):
         load_track(path)
     assert load_track(path, width=0.3).length == pytest.approx(math.tau, rel=1e-3)
@@ -129,7 +153,7 @@ SAMPLES = [CSV, ACADOS, LOPSIDED["orca"], LOPSIDED["forzaeth"], EVEN["crs"]]
 SAMPLES.append(shipped_files("track")["demo"].read_text())
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::sqp_lpv_mpc_ros.errors.InputWarning")
 @settings(max_examples=400)
 @given(st.one_of(damaged(text.encode()) for text in SAMPLES), st.sampled_from([None, 0.4]))
 def test_a_damaged_file_gives_a_sound_track_or_a_message(tmp_path, content, width):
