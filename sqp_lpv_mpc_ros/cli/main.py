@@ -18,7 +18,7 @@ from .output import only_results_on_stdout, plain_warnings
 
 # Each is a module here with `run`, a function or a `typer.Typer` group.
 COMMANDS = (
-    *("race", "simulate", "param", "arm", "stop", "doctor", "track", "survey", "raceline"),
+    *("race", "simulate", "param", "arm", "stop", "doctor", "track", "survey", "car", "raceline"),
     *("report", "replay", "estimate", "identify", "train", "reproduce", "bench"),
     "reindex",
 )

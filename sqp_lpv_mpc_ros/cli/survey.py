@@ -113,7 +113,8 @@ def run(
         recorded = record_track(runs, model.width, width, margin)
         track = track_from_survey(output.stem, recorded.survey)
     except InputError as error:
-        raise InputError(f"{', '.join(map(str, logs or [str(poses_file)]))}: {error}") from None
+        place = poses_file or ", ".join(map(str, logs or ()))
+        raise InputError(f"{place}: {error}") from None
     save_survey(output, recorded.survey)
     track_command.draw(track, plot, recorded.laps)
 

@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...racing.controller.settings import MpccSettings
 from ...racing.track import Track
+from ...racing.track.referee import corner_clearance
 from ...racing.vehicle.car import Car
 from ..raceline import RaceLine
 
@@ -90,7 +91,7 @@ class Drive:
 
 
 def wall_clearance(track: Track, car: Car, series: dict[str, Array]) -> Array:
-    """The distance from the car's side to the nearer border at each sample."""
+    """The distance to the nearer border from the car's side, or its corners if it has a length."""
     clearance, near = np.full(len(series["t"]), np.nan), None
     for index, (x, y, yaw) in enumerate(zip(series["x"], series["y"], series["yaw"], strict=True)):
         if math.isfinite(x + y + yaw):
@@ -98,6 +99,9 @@ def wall_clearance(track: Track, car: Car, series: dict[str, Array]) -> Array:
             if near is not None and place.clearance < 0:
                 place = track.project(x, y, yaw=yaw)
             clearance[index], near = place.clearance - car.width / 2, place.progress
+            if car.length:
+                corners = corner_clearance(track, near, (x, y, yaw), car.length, car.width)
+                clearance[index] = min(clearance[index], corners)
     return clearance
 
 

@@ -48,7 +48,7 @@ def logged_drive(
         notes.append("The log names no track. With --track it gets walls, laps and contacts.")
     else:
         series["clearance"] = wall_clearance(track, car, series)
-        _judge(drive, Referee(track, car.width))
+        _judge(drive, Referee.for_car(track, car))
     return drive
 
 

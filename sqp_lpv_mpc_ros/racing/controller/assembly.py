@@ -19,11 +19,15 @@ from .horizon import Horizon
 from .problem import Formulation, formulate
 from .settings import MpccSettings, term_name
 from .terms import Term
+from .terms.corners import Corners
+from .terms.corridor import Corridor
 
 
 def formulation_for(settings: MpccSettings, car: Car, terms: Sequence[type[Term]]) -> Formulation:
     """The problem of these terms, with enough RK4 steps for the car."""
     substeps = max(settings.substeps, car.stable_substeps(settings.period))
+    if car.length and Corridor in terms and Corners not in terms:
+        terms = (*terms, Corners)
     return formulate(tuple(terms), type(car), settings.period, settings.horizon, substeps)
 
 

@@ -17,6 +17,7 @@ _PACEJKA_PARAMETERS = (
     *("m", "I", "lf", "lr", "Bf", "Cf", "Df", "Br", "Cr", "Dr"),
     *("Cm1", "Cm2", "Cd0", "Cd1", "Cd2", "gamma", "blend_speed"),
 )
+_LENGTH_IN_WHEELBASES = 17 / 9  # as the Chronos has
 _FRICTION_BLEND = 0.2  # rolling resistance changes sign over this share of the blend speed
 
 
@@ -56,6 +57,9 @@ class Car(Settings):
     )
     steer_gain: float = setting(1.0, "Wheel angle per unit of steering sent", within=(0.01, 100.0))
     steer_offset: float = setting(0.0, "Wheel angle at zero steering", "rad", within=(-0.5, 0.5))
+    length: float = setting(
+        0.0, "Length of the body; if not 0, its corners are kept on the track", "m", within=(0, 20)
+    )
     steer_lag: float = setting(
         0.0, "Time constant with which the wheels follow the steering", "s", within=(0.0, 1.0)
     )
@@ -119,6 +123,11 @@ class Car(Settings):
         """The model's torque and steer that act when `throttle` and `steering` are sent."""
         torque = math.copysign(max(abs(throttle) - self.torque_deadband, 0.0), throttle)
         return torque, self.steer_gain * steering + self.steer_offset
+
+    @property
+    def body_length(self) -> float:
+        """`length`, or where that is not stated an estimate from the wheelbase, in m."""
+        return self.length or _LENGTH_IN_WHEELBASES * (self.lf + self.lr)
 
     @property
     def grip(self) -> tuple[float, float, float]:

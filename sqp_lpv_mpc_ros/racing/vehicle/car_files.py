@@ -1,22 +1,24 @@
-"""Car files: our own, CRS's `model.yaml` of both generations, and ORCA's `model.json`."""
+"""Car files: our own, CRS's and ORCA's, which share our model, and those that `importers` knows."""
 
 from __future__ import annotations
 
 import dataclasses
 import difflib
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
-from ...errors import InputError
+from ...errors import InputError, InputWarning
 from ...files.atomic import write_atomically
 from ...files.documents import check_version, read_yaml
 from ...files.shipped import locate, shipped_files
 from ...settings import flatten, unknown_name
 from ...user_code import relative_to
 from .car import Car
+from .importers import GRAVITY, import_car
 from .models import model_name, vehicle_model
 
 _FORMAT_VERSION = 1
@@ -38,19 +40,47 @@ _UNUSED = frozenset((
 ))  # fmt: skip
 # A model without these terms has no such resistance, and drives the rear axle.
 _ABSENT = {"Cd0": 0.0, "Cd1": 0.0, "Cd2": 0.0, "gamma": 1.0}
-_SECTIONS = ("version", "base", "model", "model_params", "settings")
+_SECTIONS = ("version", "base", "tuning", "model", "model_params", "settings")
 _MAX_GYRATION = 3.0  # wheelbases
 _MAX_GRIP = 100.0  # m/s^2
+_NO_GRIP, _LITTLE_GRIP = 1.0, 2.0  # m/s^2; less than on ice, and than on snow
+_FRICTION_COEFFICIENTS = (0.2, 3.0)
+_CALIBRATION = ("torque_deadband", "steer_gain", "steer_offset")
+_TUNED = ("mpcc.limits.", "mpcc.weights.", "mpcc.horizon", "mpcc.rate", "mpcc.substeps")
+_TENTH_SCALE = (0.2, 0.6)  # m of wheelbase
+
+
+class CarFile(NamedTuple):
+    """What a file holds. `notes` say what was converted, inherited or left out."""
+
+    car: Car
+    tuning: dict[str, object]
+    source: str  # the project whose format it has
+    notes: list[str]
+
+
+def read_car(name_or_path: str | Path) -> CarFile:
+    """A shipped car or a car file. What is probably a mistake gives an `InputWarning`."""
+    path = locate("car", name_or_path)
+    document, doubts = read_yaml(path), list[str]()
+    try:
+        found = _imported(document) or _interpret(_sections(document), path.parent, doubts)
+        doubts += _check_possible(found.car)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    for doubt in doubts:
+        warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=1)
+    return found._replace(notes=found.notes + doubts)
 
 
 def load_car(name_or_path: str | Path) -> Car:
     """A shipped car, or the one in a file."""
-    return _load(name_or_path)[0]
+    return read_car(name_or_path).car
 
 
 def car_tuning(name_or_path: str | Path) -> dict[str, object]:
     """The settings that come with a car, by `node.setting`."""
-    return _load(name_or_path)[1]
+    return read_car(name_or_path).tuning
 
 
 def save_car(path: str | Path, car: Car, tuning: Mapping[str, object] | None = None) -> None:
@@ -64,13 +94,23 @@ def save_car(path: str | Path, car: Car, tuning: Mapping[str, object] | None = N
     write_atomically(path, yaml.safe_dump(document, sort_keys=False).encode())
 
 
-def _load(name_or_path: str | Path) -> tuple[Car, dict[str, object]]:
-    path = locate("car", name_or_path)
-    document = read_yaml(path)
-    try:
-        return _interpret(_sections(document), path.parent)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+def _imported(document: object) -> CarFile | None:
+    keys = {key.lower() for key in document} if isinstance(document, Mapping) else set()
+    imported = None if keys & {"model_params", "base"} else import_car(document)
+    if imported is None:
+        return None
+    car, tuning, notes = Car().updated(_ABSENT | imported.parameters), {}, imported.notes
+    if _TENTH_SCALE[0] < car.lf + car.lr < _TENTH_SCALE[1]:
+        name = "f1tenth" if "f1tenth" in shipped_files("car") else "dart"
+        tuning = _controller_tuning(name)
+        notes = [*notes, f"took the controller's tuning from {name}"]
+    return CarFile(car, tuning | imported.tuning, imported.source, notes)
+
+
+def _controller_tuning(name: object) -> dict[str, object]:
+    """A shipped car's limits and weights, without what describes its own radio and delays."""
+    tuning = car_tuning(_shipped(name, "car to take the tuning from"))
+    return {key: value for key, value in tuning.items() if key.startswith(_TUNED)}
 
 
 def _mapping(value: object, what: str) -> Mapping[str, Any]:
@@ -124,14 +164,19 @@ def _parameters(entries: Mapping[str, Any], model: type[Car]) -> dict[str, objec
     return parameters
 
 
-def _interpret(sections: Mapping[str, Any], folder: Path) -> tuple[Car, dict[str, object]]:
+def _interpret(sections: Mapping[str, Any], folder: Path, doubts: list[str]) -> CarFile:
     check_version(sections, _FORMAT_VERSION)
     model = vehicle_model(relative_to(folder, str(sections.get("model", "pacejka"))))
-    parameters = _parameters(_mapping(sections["model_params"], "model_params"), model)
-    tuning = flatten(_mapping(sections.get("settings") or {}, "settings"))
+    entries = _mapping(sections["model_params"], "model_params")
+    parameters, notes = _parameters(entries, model), []
+    tuning = _controller_tuning(sections["tuning"]) if "tuning" in sections else {}
+    tuning |= flatten(_mapping(sections.get("settings") or {}, "settings"))
     if "base" in sections:
-        base, inherited = _load(_shipped_base(sections["base"]))
-        car, tuning = model().updated(base.values() | parameters), {**inherited, **tuning}
+        base = read_car(_shipped(name := sections["base"], "base car"))
+        car, tuning = model().updated(base.car.values() | parameters), base.tuning | tuning
+        inherited = {key: item for key, item in base.car.values().items() if key not in parameters}
+        notes.append(f"took from {name}: {', '.join([*inherited, 'the tuning'])}")
+        doubts += _inherited_calibration(name, inherited)
     else:
         car = model().updated({**_ABSENT, **parameters})
         missing = [name for name in _REQUIRED if name not in parameters]
@@ -139,23 +184,54 @@ def _interpret(sections: Mapping[str, Any], folder: Path) -> tuple[Car, dict[str
             raise InputError(
                 f"lacks {', '.join(missing)}; add them, or 'base: chronos' to take that car's"
             )
-    _check_possible(car)
-    return car, tuning
+        if "width" not in parameters:
+            notes.append(f"states no width, so the Chronos's {car.width:g} m is taken")
+    keys = {key.lower() for key in entries}
+    if "car_l" in keys:
+        notes.append("left out car_l; state it as length to keep the corners on the track")
+    crs = keys & {"tau", "eps", "croll", "car_width"}
+    source = "Liniger's MPCC" if "cr0" in keys else "CRS" if crs else "this package"
+    return CarFile(car, tuning, source, notes)
 
 
-def _shipped_base(name: object) -> Path:
+def _inherited_calibration(base: object, inherited: Mapping[str, Any]) -> list[str]:
+    """A radio's calibration belongs to one car, and sends another the wrong commands."""
+    neutral = Car().values()
+    odd = [name for name in _CALIBRATION if inherited.get(name, neutral[name]) != neutral[name]]
+    if not odd:
+        return []
+    values = ", ".join(f"{name} {inherited[name]:g}" for name in odd)
+    return [
+        f"'base: {base}' brings that car's radio calibration ({values}). State these values "
+        f"yourself, or write 'tuning: {base}' in place of it to take the tuning alone"
+    ]
+
+
+def _shipped(name: object, role: str) -> Path:
     shipped = shipped_files("car")
     if str(name).lower() not in shipped:
-        raise InputError(unknown_name("base car", str(name), shipped))
+        raise InputError(unknown_name(role, str(name), shipped))
     return shipped[str(name).lower()]
 
 
-def _check_possible(car: Car) -> None:
-    """Refuse values that are each in range but fit no car together, as when units are mixed."""
+def _check_possible(car: Car) -> list[str]:
+    """Refuse values that are each in range but fit no car together. Returns what is only odd."""
     if car.Cm1 <= car.Cd0:
         raise InputError(f"Cm1 ({car.Cm1:g} N) must exceed Cd0 ({car.Cd0:g} N) for the car to move")
     if (car.I / car.m) ** 0.5 > _MAX_GYRATION * (car.lf + car.lr):
         raise InputError(f"I ({car.I:g} kg m^2) is too large for m, lf and lr; check the units")
     grip = (car.Df + car.Dr) / car.m
-    if not _MAX_GRIP / 1000 <= grip <= _MAX_GRIP:
-        raise InputError(f"Df, Dr and m give a grip of {grip:.3g} m/s^2; check the units")
+    cause = f"Df, Dr and m give a grip of {grip:.3g} m/s^2; check the units"
+    low, high = _FRICTION_COEFFICIENTS
+    unitless = grip < _LITTLE_GRIP and low <= min(car.Df, car.Dr) <= max(car.Df, car.Dr) <= high
+    if unitless:
+        load = car.m * GRAVITY / (car.lf + car.lr)
+        cause += (
+            ". D is a force in N. If these are friction coefficients, the axle loads make them "
+            f"Df: {car.Df * load * car.lr:.4g} and Dr: {car.Dr * load * car.lf:.4g}"
+        )
+    if not (_NO_GRIP if unitless else _MAX_GRIP / 1000) <= grip <= _MAX_GRIP:
+        raise InputError(cause)
+    if 0 < car.length < (car.lf + car.lr) / 2:
+        raise InputError(f"length ({car.length:g} m) is far below lf + lr; check the units")
+    return [cause] if unitless else []

@@ -58,7 +58,7 @@ class Heat:
         self.driver, self.failure = driver, ""
         self._track, car = config.mpcc.load_track(), config.simulator.load_plant()
         self._plant = Plant(car, start_motion(config.simulator, self._track))
-        self._referee = Referee(self._track, car.width)
+        self._referee = Referee.for_car(self._track, car)
         self._period, self._is_warm = config.mpcc.period, is_warm
         self._tick, self._failures = -_HELD_TICKS, 0
         self._warm_up_laps: int | None = None

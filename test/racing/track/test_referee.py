@@ -6,6 +6,7 @@ from track_files import beside
 
 from sqp_lpv_mpc_ros.racing.track import load_track
 from sqp_lpv_mpc_ros.racing.track.referee import Referee
+from sqp_lpv_mpc_ros.racing.vehicle.car import Car
 
 DEMO = load_track("demo")
 CAR_WIDTH, SPEED, PERIOD = 0.12, 2.5, 1 / 30
@@ -77,6 +78,18 @@ def test_a_contact_is_the_centre_within_half_a_car_of_the_border(side):
         for lateral in (0.169, 0.171, 0.169, 0.2, 0.1, 0.171)
     ]
     assert contacts == [0, 1, 1, 1, 1, 2]
+
+
+@pytest.mark.parametrize(("length", "contacts"), [(0.0, 0), (0.17, 1)])
+@pytest.mark.parametrize("turn", [0.5, -0.5])
+def test_corners_are_always_measured_and_touch_if_the_car_states_a_length(length, contacts, turn):
+    referee = Referee.for_car(DEMO, Car(length=length))
+    referee.start(0.0)
+    x, y, heading = beside(DEMO, 0.3, 0.15)
+    referee.update(0.0, x, y, heading + turn)
+    reach = 0.085 * math.sin(0.5) + 0.06 * math.cos(0.5)
+    assert referee.least_corner_clearance == pytest.approx(0.23 - 0.15 - reach)
+    assert (referee.clearance, referee.wall_contacts) == (pytest.approx(0.02), contacts)
 
 
 def test_nothing_counts_before_the_start_or_from_a_pose_that_is_not_finite():

@@ -6,7 +6,7 @@ from damage import damaged
 from hypothesis import given, settings
 from track_files import write
 
-from sqp_lpv_mpc_ros.errors import InputError
+from sqp_lpv_mpc_ros.errors import InputError, InputWarning
 from sqp_lpv_mpc_ros.files.shipped import shipped_files
 from sqp_lpv_mpc_ros.racing.vehicle.car import Car
 from sqp_lpv_mpc_ros.racing.vehicle.car_files import car_tuning, load_car, save_car
@@ -58,8 +58,16 @@ def test_a_base_gives_what_the_file_leaves_out(tmp_path):
     path = car_file(
         tmp_path, "version: '1'\nbase: dart\nm: 1.7\nsettings:\n  mpcc:\n    horizon: 33\n"
     )
-    assert load_car(path) == dataclasses.replace(load_car("dart"), m=1.7)
-    assert car_tuning(path) == {**car_tuning("dart"), "mpcc.horizon": 33}
+    with pytest.warns(InputWarning, match="radio calibration .*steer_gain 0.382.*'tuning: dart'"):
+        assert load_car(path) == dataclasses.replace(load_car("dart"), m=1.7)
+        assert car_tuning(path) == {**car_tuning("dart"), "mpcc.horizon": 33}
+
+
+@pytest.mark.filterwarnings("error")
+def test_tuning_can_be_taken_without_the_calibration(tmp_path):
+    path = car_file(tmp_path, {"tuning": "dart", "model_params": CORE})
+    assert load_car(path).to_radio(0.3, 0.2) == (0.3, 0.2)
+    assert car_tuning(path)["mpcc.limits.vx_max"] == 4.5
 
 
 @pytest.mark.parametrize("name", shipped_files("car"))
@@ -76,6 +84,9 @@ def test_a_saved_car_comes_back_exactly(tmp_path, name):
         ({**CORE, "m": -1}, "m must be at least"),
         ({**CORE, "lf": 52}, "lf must be at most 5 m"),
         ({**CORE, "m": 181}, "Df, Dr and m give a grip of"),
+        ({**CORE, "m": 3.6}, r"friction coefficients, .* Df: 9\.418 and Dr: 19\.62"),
+        ({**CORE, "length": 0.017}, "length .* is far below"),
+        ({**CORE, "tuning": "drat"}, "the nearest is 'dart'"),
         ({**CORE, "I": 5}, r"I \(5 kg m\^2\) is too large"),
         ({**CORE, "Cd0": 2}, "Cm1 .* must exceed Cd0"),
         ({**CORE, "Df": "0,6"}, "Df must be a finite number"),

@@ -4,11 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
+from ....arrays import Array
 from ..horizon import CORRIDOR, Horizon
 from ..stage import Stage
 from .term import Expressions, Term
 
 _CORNER_CUT = 0.75  # share of the distance driven in a delay's error by which a hairpin is cut
+
+
+def wall_margin(horizon: Horizon, beyond: float = 0.0) -> Array:
+    """The gap in m that each stage keeps between the car's body and a border, plus `beyond`."""
+    settings = horizon.settings
+    gap = _CORNER_CUT * settings.delay_error * horizon.planned("vx")
+    gap += beyond + settings.limits.track_margin
+    return gap
 
 
 class Corridor(Term):
@@ -24,9 +33,8 @@ class Corridor(Term):
         horizon.set_bounds(CORRIDOR, soft=True)
 
     def update(self, horizon: Horizon) -> None:
-        settings, (lower, upper) = horizon.settings, horizon.bounds(CORRIDOR)
-        gap = _CORNER_CUT * settings.delay_error * horizon.planned("vx")
-        gap += horizon.car.width / 2 + settings.limits.track_margin
+        lower, upper = horizon.bounds(CORRIDOR)
+        gap = wall_margin(horizon, horizon.car.width / 2)
         np.subtract(gap, horizon.centre.right, out=lower)
         np.subtract(horizon.centre.left, gap, out=upper)
         horizon.keep_corridor_open()
