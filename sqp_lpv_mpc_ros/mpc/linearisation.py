@@ -14,22 +14,35 @@ from .interpreted import stage_function
 from .method import Lpv
 from .problem import Problem
 from .residual import Residual, ResidualStages, residual_stages
-from .stage_qp import StageQp
+from .stage_function import StageFunction
+from .stage_qp import StageQp, size_flags
 
 ITERATION_SOURCE = C_DIRECTORY / "iteration.c"
 
 
 class Linearisation:
-    """Fills `qp` from the current contents of `points`, `anchors`, `backoff` and `data`."""
+    """Fills `qp` from the current contents of `points`, `anchors`, `backoff` and `data`.
 
-    def __init__(self, problem: Problem, data: ProblemData, points: Array, backoff: Array) -> None:
+    It does not evaluate the model again where its `twin`, of the same problem, just has. The two
+    share their scratch arrays, so neither may run between the other's `linearise` and `complete`.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        data: ProblemData,
+        points: Array,
+        backoff: Array,
+        twin: Linearisation | None = None,
+    ) -> None:
         sizes = problem.sizes
         self.qp = StageQp(sizes, data.slack_linear, data.slack_quadratic)
         self.anchors = np.zeros_like(points)
         self.residual: ResidualStages | None = None
         self.residual_matrix = np.zeros((sizes.states, 0))
-        self._points = points
-        self._library = load_library(ITERATION_SOURCE)
+        self._points, self._data = points, data
+        flags = [*size_flags(sizes), f"-DNY={sizes.outputs}"]
+        self.library = load_library(ITERATION_SOURCE, flags=flags)
 
         def arrays(stages: slice, values: Array, jacobians: Array) -> dict[str, Array]:
             return {
@@ -42,17 +55,24 @@ class Linearisation:
             }
 
         running, last = slice(0, sizes.horizon), slice(sizes.horizon, None)
-        next_states, dynamics = np.zeros_like(self.qp.defects), np.zeros_like(self.qp.dynamics)
-        values = np.zeros((len(points), sizes.outputs + sizes.constraints))
-        jacobians = np.zeros((*values.shape, sizes.variables))
+        shape = (len(points), sizes.outputs + sizes.constraints, sizes.variables)
+        self._scratch: tuple[Array, Array] = (
+            twin._scratch if twin else (np.zeros(shape[:2]), np.zeros(shape))
+        )
+        values, jacobians = self._scratch
         self.dynamics = stage_function(
-            problem.dynamics_function, problem.runge_kutta, **arrays(running, next_states, dynamics)
+            problem.dynamics_function,
+            problem.runge_kutta,
+            **arrays(running, self.qp.defects, self.qp.dynamics),
         )
         self._functions = (
             self.dynamics,
             stage_function(problem.stage_function, None, **arrays(running, values, jacobians)),
             stage_function(problem.terminal_function, None, **arrays(last, values, jacobians)),
         )
+        for ours, theirs in zip(self._functions, twin._functions if twin else (), strict=False):
+            if isinstance(ours, StageFunction) and isinstance(theirs, StageFunction):
+                ours.share_memory(theirs)
         self.general_cost = (
             GeneralCostStages(problem, data, points) if problem.has_general_cost else None
         )
@@ -60,10 +80,7 @@ class Linearisation:
             ITERATION_SOURCE,
             "assembly",
             qp=self.qp.struct,
-            outputs=sizes.outputs,
             points=points,
-            next_states=next_states,
-            dynamics=dynamics,
             values=values,
             jacobians=jacobians,
             weights=data.weights,
@@ -107,11 +124,12 @@ class Linearisation:
         if self.residual is not None:
             quadrature = embedding.residual_quadrature if embedding else None
             self.residual.linearise(quadrature, with_variance=with_variance)
-        self._library.assemble_dynamics(self._assembly.pointer)
+        self.library.assemble_dynamics(self._assembly.pointer)
 
     def complete(self, *, with_hessian: bool = True) -> tuple[float, float]:
         """Fill in the QP's cost and bounds. Returns the cost of the horizon and of stage 0."""
-        self._library.assemble_cost_and_bounds(self._assembly.pointer, with_hessian)
+        if self.library.assemble_cost_and_bounds(self._assembly.pointer, with_hessian):
+            self._data.check()  # it names the negative weight
         cost, stage_cost = self._assembly.members.cost, self._assembly.members.stage_cost
         if self.general_cost is None:
             return cost, stage_cost

@@ -12,7 +12,6 @@ from ..arrays import Array
 from ..errors import InputError
 from .backends import make_backend
 from .binding import Struct
-from .compiler import load_library
 from .data import ProblemData, filled
 from .linearisation import ITERATION_SOURCE, Linearisation
 from .method import Lpv, Method, Sqp
@@ -45,6 +44,7 @@ class Solver:
         if not 0.0 < qp_tolerance < 1.0:
             raise InputError(f"qp_tolerance must lie between 0 and 1, not {qp_tolerance}")
         sizes = problem.sizes
+        self._own_states = np.zeros(sizes.states, dtype=np.intc)
         self.problem, self.method = problem, method
         self.data = ProblemData(problem)
         self.residual: Residual | None = None
@@ -62,14 +62,16 @@ class Solver:
         self._inputs = self.points[:-1, sizes.states :]
         self._state, self._first_state = np.zeros(sizes.states), self._states[0]
 
-        # One builds the QP. The other judges iterates, always by true Jacobians.
+        # One builds the QP. The other evaluates iterates, always by true Jacobians.
         self.linearisation = Linearisation(problem, self.data, self.points, self.backoff)
-        self._truth = Linearisation(problem, self.data, self.points, self.backoff)
+        self._truth = Linearisation(
+            problem, self.data, self.points, self.backoff, self.linearisation
+        )
         self._residual_in_use: Residual | None = None
-        self._library = load_library(ITERATION_SOURCE)
+        self._library = self.linearisation.library
         self._kkt = np.zeros(4)
         self._stepping = self._iterate_struct(self.linearisation)
-        self._judging = self._iterate_struct(self._truth)
+        self._evaluating = self._iterate_struct(self._truth)
         self._backend = make_backend(backend, self.linearisation.qp, qp_tolerance, self.points)
         self._initialised = self._prepared = False
         self._status, self._iterations, self._qp_iterations = Status.FAILED, 0, 0
@@ -88,6 +90,8 @@ class Solver:
         if isinstance(method, Lpv) and not all(index in states for index in method.own_states):
             raise InputError(f"own_states must be 0 to {states[-1]}, not {method.own_states}")
         self._method = method
+        if isinstance(method, Lpv):
+            self._own_states[:] = [index in method.own_states for index in states]
 
     @property
     def states(self) -> Array:
@@ -111,12 +115,7 @@ class Solver:
 
     def shift(self) -> None:
         """Move on by one step: each stage takes the next one's values, and the last repeats."""
-        self.last_input[:] = self._inputs[0]
-        self._states[:-1] = self._states[1:]
-        self._inputs[:-1] = self._inputs[1:]
-        self.costates[:-1] = self.costates[1:]
-        self.multipliers[:-2] = self.multipliers[1:-1]
-        self._state[:] = self._first_state
+        self._library.shift(self._stepping.pointer)
         self._prepared = False
 
     def prepare(self, state: ArrayLike | None = None) -> None:
@@ -158,17 +157,16 @@ class Solver:
         return self._status
 
     def result(self) -> Result:
-        """Judge the iterate on the nonlinear problem. Call it after applying the input."""
+        """Evaluate the iterate on the nonlinear problem. Call it after applying the input."""
         self._bind_residual()
         self._truth.linearise()
         cost, stage_cost = self._truth.complete(with_hessian=False)
-        np.subtract(self._state, self._first_state, out=self._truth.qp.initial_step)
-        self._library.judge(self._judging.pointer)
+        self._library.evaluate(self._evaluating.pointer)
         return Result(
             self._status,
             self._states.copy(),
             self._inputs.copy(),
-            cost + self._judging.members.slack_cost,
+            cost + self._evaluating.members.slack_cost,
             stage_cost,
             KktResiduals(*self._kkt.tolist()),
             self._iterations,
@@ -248,10 +246,8 @@ class Solver:
     def _place_anchors(self, embedding: Lpv, state: Array) -> None:
         anchors = self.linearisation.anchors
         embedding.anchor.place(anchors, self.points, state, self.last_input)
-        for index in embedding.own_states:
-            anchors[:, index] = self._states[:, index]
-        if self.anchor_pull:
-            anchors += self.anchor_pull * (self.points - anchors)
+        self._stepping.members.anchor_pull = self.anchor_pull
+        self._library.pull_anchors(self._stepping.pointer)
 
     def _bind_residual(self) -> None:
         if self.residual is not self._residual_in_use:
@@ -267,5 +263,9 @@ class Solver:
             points=self.points,
             costates=self.costates,
             multipliers=self.multipliers,
+            state=self._state,
+            last_input=self.last_input,
+            anchors=linearisation.anchors,
+            own_states=self._own_states,
             kkt=self._kkt,
         )

@@ -12,6 +12,11 @@ from .compiler import C_DIRECTORY
 from .problem import Sizes
 
 
+def size_flags(sizes: Sizes) -> list[str]:
+    """The compiler's flags for C that is compiled for a QP's sizes, whatever its horizon."""
+    return [f"-DNX={sizes.states}", f"-DNU={sizes.inputs}", f"-DNG={sizes.constraints}"]
+
+
 class QpFailure(NamedTuple):
     """Why a back end found no solution. `row` is a column of the stage's bounds."""
 

@@ -16,6 +16,7 @@ from .binding import Struct
 from .compiler import C_DIRECTORY, load_library
 from .data import filled, semidefinite
 from .problem import Expression, Problem
+from .stage_qp import size_flags
 
 if TYPE_CHECKING:
     from .data import ProblemData
@@ -108,7 +109,7 @@ class ChanceConstraints:
         tightened = np.zeros(sizes.rows, dtype=np.intc)
         tightened[slice(None) if rows is None else list(rows)] = 1
         self.covariances = np.zeros((sizes.horizon + 1, *square))
-        self._sizes, self._library = sizes, load_library(_SOURCE)
+        self._sizes, self._library = sizes, load_library(_SOURCE, flags=size_flags(sizes))
         self._call = Struct(
             _SOURCE,
             "covariance",

@@ -11,7 +11,7 @@ from ...errors import SetupError
 from ..binding import Struct
 from ..compiler import C_DIRECTORY, load_library
 from ..result import Status
-from ..stage_qp import QpFailure, StageQp
+from ..stage_qp import QpFailure, StageQp, size_flags
 from .hpipm import Hpipm
 
 _SOURCE = C_DIRECTORY / "riccati" / "riccati.c"
@@ -28,8 +28,7 @@ class Riccati:
 
     def __init__(self, qp: StageQp, tolerance: float, *, fall_back: bool = True) -> None:
         sizes = qp.sizes
-        flags = [f"-DNX={sizes.states}", f"-DNU={sizes.inputs}", f"-DNG={sizes.constraints}"]
-        library = load_library(_SOURCE, flags=flags)
+        library = load_library(_SOURCE, flags=size_flags(sizes))
         self._load, self._solve = library.load, library.solve
         self._call = Struct(
             _SOURCE,

@@ -12,9 +12,16 @@ struct stage_qp {
 
 #define NO_BOUND 1e12  // a bound this far away is absent
 
+// Where the compiler is given NX, NU and NG, the loops over them become a few vector operations.
+#ifdef NX
+#define SIZES(qp)                                                                                  \
+  const int N __attribute__((unused)) = (qp)->horizon;                                             \
+  enum { nx = NX, nu = NU, nz = nx + nu, ng = NG, nr = nz + ng }
+#else
 #define SIZES(qp)                                                                                  \
   const int N __attribute__((unused)) = (qp)->horizon, nx = (qp)->states, nu = (qp)->inputs,       \
             nz = nx + nu, ng = (qp)->constraints, nr __attribute__((unused)) = nz + ng
+#endif
 
 static inline int is_soft(const struct stage_qp *qp, int index) {
   return qp->slack_linear[index] > 0 || qp->slack_quadratic[index] > 0;

@@ -13,17 +13,10 @@
 #pragma once
 #include <string.h>
 
+#include "short_rows.h"
 #include "stage_qp.h"
-#include "vector.h"
 
-enum {
-  NZ = NX + NU,
-  NR = NZ + NG,
-  VX = (NX + LANES - 1) / LANES,  // vectors that hold a state
-  VZ = (NZ + LANES - 1) / LANES,
-};
-#define UNROLLED(i, count) _Pragma("GCC unroll 16") for (int i = 0; i < (count); i++)
-#define AT(vectors, i) ((double *)(vectors))[i]
+enum { NZ = NX + NU, NR = NZ + NG, VX = VECTORS(NX), VZ = VECTORS(NZ) };
 
 // One number for each row of a stage: its variables, then its general constraints.
 struct rows {
@@ -62,12 +55,6 @@ INLINE void add_rows(vec *restrict to, int width, const void *factors, const vec
 }
 
 INLINE void copy(vec *restrict to, const vec *from, int width) { UNROLLED(v, width) to[v] = from[v]; }
-
-// The lanes of vector `v` whose index lies from `first` to before `end`.
-INLINE mask between(int v, int first, int end) {
-  const mask index = LANE_INDICES + v * LANES;
-  return (index >= first) & (index < end);
-}
 
 INLINE void complete_rows(const struct stage *s, struct rows *rows) {
   for (int g = 0; g < NG; g++) {
