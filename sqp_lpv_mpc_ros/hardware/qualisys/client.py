@@ -16,7 +16,7 @@ from qtm_rt import QRTEvent, QRTPacket
 from ...errors import RunError
 from ..capture_clock import CaptureClock
 from ..settings import MocapSettings
-from .rigid_bodies import BodyList, Pose, TrackFrame, compose, placement
+from .rigid_bodies import BodyList, Pose, TrackFrame, compose, floor_pose, placement
 from .session import QtmSession
 
 _RETRY = 0.25  # s between connections, and between two questions to an idle QTM
@@ -188,6 +188,8 @@ class QualisysClient:
                 self._track.see(track)
             if not self._track.seen:
                 return None, f"the cameras do not see the rigid body {settings.track_body!r}"
+        elif pose := floor_pose(*bodies[settings.body]):  # the usual case, kept cheap
+            return compose(pose, settings.marker_offset), ""
         if (body := placement(*bodies[settings.body])) is None:
             return None, f"the cameras do not see the rigid body {settings.body!r}"
         if (pose := self._track.pose_of(body)) is None:

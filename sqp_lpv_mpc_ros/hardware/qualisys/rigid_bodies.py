@@ -68,10 +68,23 @@ def parse_bodies(reply: bytes) -> BodyList:
 
 def placement(position: Sequence[float], rotation: Sequence[float]) -> Array | None:
     """A body as the 3x4 matrix [rotation, position in m], or None if QTM has lost it."""
-    # QTM sends the rotation column by column. Some versions may send zeros for a lost body.
-    if not math.isfinite(sum(position) + sum(rotation)) or abs(math.hypot(*rotation) - 1.73) > 0.1:
+    if _is_lost(position, rotation):
         return None
     return np.array((*rotation, *(MILLIMETRE * value for value in position))).reshape(4, 3).T
+
+
+def _is_lost(position: Sequence[float], rotation: Sequence[float]) -> bool:
+    # QTM sends the rotation column by column. Some versions may send zeros for a lost body.
+    return (
+        not math.isfinite(sum(position) + sum(rotation)) or abs(math.hypot(*rotation) - 1.73) > 0.1
+    )
+
+
+def floor_pose(position: Sequence[float], rotation: Sequence[float]) -> Pose | None:
+    """A body's pose in QTM's own frame, or None if it is lost or not upright. It needs no NumPy."""
+    if _is_lost(position, rotation) or rotation[8] < _UPRIGHT:
+        return None
+    return MILLIMETRE * position[0], MILLIMETRE * position[1], math.atan2(rotation[1], rotation[0])
 
 
 def compose(frame: Sequence[float], local: Sequence[float]) -> Pose:

@@ -6,7 +6,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from ...arrays import Array
 from ..vehicle import State, wrap_angle
@@ -23,7 +22,6 @@ _SHORT_GAP = 0.015  # s between frames, up to which those two hold
 _DOUBT_GAIN, _DOUBT_DECAY, _LARGEST_DOUBT = 0.05, 0.002, 9.0  # logarithms; the first two a pose
 _LARGEST_AGREEMENT = 4.0  # sigmas squared, so that two wild poses do little
 _TINY = 1e-18  # m^2
-_IDENTITY = np.eye(3)
 
 
 def yaw_from_quaternion(x: float, y: float, z: float, w: float) -> float:
@@ -61,9 +59,10 @@ class PoseMeasurement(NamedTuple):
         shift = np.array((vx * cos - vy * sin, vx * sin + vy * cos, yaw_rate)) * self.timing_noise
         rows = belief.covariance[POSE]
         spread = rows[:, POSE] + self.noise + shift[:, None] * shift
-        _, inverse, failed = dposv(spread, _IDENTITY)
+        if (inverse := _inverse(spread)) is None:
+            return None
         distance = residual.dot(inverse).dot(residual)
-        if failed or not math.isfinite(distance):
+        if not math.isfinite(distance):
             return None
         if distance > _POSE_GATE:
             # The longer the car was unseen, the likelier it is the prediction that is wrong.
@@ -80,6 +79,26 @@ class PoseMeasurement(NamedTuple):
         sigmas = _in_sigmas(surprise, spread, cos, sin)
         doubt = tuple(map(_adapted, belief.doubt, belief.surprise, sigmas))
         return Belief(belief.time, mean, covariance, belief.modelled, doubt, sigmas)
+
+
+def _inverse(matrix: Array) -> Array | None:
+    """The inverse of a symmetric 3x3 matrix by L D L', or None unless it is positive definite.
+
+    Importing SciPy's LAPACK for this would double the time that every node takes to start.
+    """
+    (first, xy, xz), (_, yy, yz), (_, _, zz) = matrix.tolist()
+    if not first > 0.0:
+        return None
+    a, b = xy / first, xz / first
+    if not (second := yy - a * xy) > 0.0:
+        return None
+    c = (yz - a * xz) / second
+    if not (third := zz - b * xz - c * c * second) > 0.0:
+        return None
+    d = a * c - b  # the inverse of L has the rows (1, 0, 0), (-a, 1, 0) and (d, -c, 1)
+    xx, yy, zz = 1 / first + a * a / second + d * d / third, 1 / second + c * c / third, 1 / third
+    xy, xz, yz = -a / second - d * c / third, d / third, -c / third
+    return np.array(((xx, xy, xz), (xy, yy, yz), (xz, yz, zz)))
 
 
 def _in_sigmas(surprise: Pose, spread: Array, cos: float, sin: float) -> Triple:
