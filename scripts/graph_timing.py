@@ -77,6 +77,13 @@ def latency_cells(overrides: Sequence[str]) -> str:
         _, failure = race_until(remote, overrides, is_enough)
     if failure:
         sys.exit(f"error: {failure}")
+    steps = latency_steps(statuses, applied)
+    columns = np.percentile(np.c_[steps, steps.sum(axis=1)], (50, 99), axis=0).T
+    return " | ".join([*(f"{low:.1f} / {high:.1f}" for low, high in columns), f"{peaks[-1]:.0f}"])
+
+
+def latency_steps(statuses: list[ControllerStatus], applied: list[CarCommand]) -> np.ndarray:
+    """For each tick, the ms from capture to estimate, on to the tick, and on to the radio."""
 
     def identity(command: CarCommand) -> tuple[float, ...]:
         return command.torque, command.steer, command.torque_rate, command.steer_rate
@@ -87,9 +94,7 @@ def latency_cells(overrides: Sequence[str]) -> str:
         for status in statuses
         if (key := identity(status.command)) in sent
     ]
-    steps = 1e3 * np.diff([[to_seconds(stamp) for stamp in row] for row in stamps])
-    columns = np.percentile(np.c_[steps, steps.sum(axis=1)], (50, 99), axis=0).T
-    return " | ".join([*(f"{low:.1f} / {high:.1f}" for low, high in columns), f"{peaks[-1]:.0f}"])
+    return 1e3 * np.diff([[to_seconds(stamp) for stamp in row] for row in stamps])
 
 
 def rate(overrides: Sequence[str]) -> None:
