@@ -15,7 +15,7 @@ from sqp_lpv_mpc_ros.nodes.launch import replay_graph
 from sqp_lpv_mpc_ros.nodes.launch.arguments import race_arguments
 from sqp_lpv_mpc_ros.nodes.launch.bag_settings import PlayerSettings
 from sqp_lpv_mpc_ros.nodes.launch.graph import NODES, GraphConfig
-from sqp_lpv_mpc_ros.nodes.messages import topics
+from sqp_lpv_mpc_ros.nodes.messages import odometry, topics
 from sqp_lpv_mpc_ros.nodes.viewer import standard
 from sqp_lpv_mpc_ros.racing.track_and_car import TrackAndCarSettings
 from sqp_lpv_mpc_ros.settings import Declaration, Value
@@ -67,7 +67,7 @@ def node_row(name: str) -> tuple[str, str]:
 
 
 def topic_row(topic: topics.Topic) -> tuple[str, ...]:
-    if topic is standard.TRANSFORMS:  # whether or not tf2_msgs is installed here
+    if topic is odometry.TRANSFORMS:  # whether or not tf2_msgs is installed here
         kind = "tf2_msgs/TFMessage"
     else:
         kind = f"{topic.type.__module__.partition('.')[0]}/{topic.type.__name__}"
@@ -98,7 +98,7 @@ def sections() -> Iterator[str]:
     yield "## Nodes\n\nEach is also an executable for `ros2 run sqp_lpv_mpc_ros`.\n"
     yield table(("node", "job"), map(node_row, NODES))
     yield "## Topics\n\nPublishers are reliable. Live inputs also take best-effort publishers.\n"
-    rows = map(topic_row, declared(topics.Topic, topics, standard))
+    rows = map(topic_row, declared(topics.Topic, topics, odometry, standard))
     yield table(("topic", "type", "from", "content"), rows)
     yield "## Services\n\nAll are `std_srvs/Trigger`. A refusal carries its reason.\n"
     services = declared(topics.Service, topics)

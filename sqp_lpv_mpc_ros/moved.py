@@ -57,6 +57,10 @@ MODULES = {
 # Released module: {released name: "module:name" now}, for names that the module no longer has.
 # A module that has not moved needs `__getattr__ = moved_names(__name__)` for its entry to act.
 NAMES: dict[str, dict[str, str]] = {
+    "nodes.viewer.standard": {
+        name: f"nodes.messages.odometry:{name}"
+        for name in ("ODOMETRY", "TRANSFORMS", "TFMessage", "body_frame", "odometry", "transform")
+    },
     "racing.venue": {"VenueSettings": "racing.track_and_car:TrackAndCarSettings"},
 }
 

@@ -1,5 +1,7 @@
 """The real graph for tests: separate processes, on a ROS domain of their own."""
 
+import time
+
 import pytest
 
 from sqp_lpv_mpc_ros.msg import SafetyState
@@ -7,6 +9,7 @@ from sqp_lpv_mpc_ros.nodes.client.remote import Remote
 from sqp_lpv_mpc_ros.nodes.launch.graph import SIMULATION_NODES, NodeSpec, simulation_config
 from sqp_lpv_mpc_ros.nodes.launch.supervisor import Supervisor
 from sqp_lpv_mpc_ros.nodes.messages import topics
+from sqp_lpv_mpc_ros.nodes.messages.convert import to_seconds
 
 PATIENCE = 90.0  # s; the first start compiles the controller, maybe on busy cores
 # A busy machine pauses processes for longer than a lab would tolerate.
@@ -63,7 +66,25 @@ class Graph(Remote):
             last = [f"safety: {message}" for message in self.safety[-1:]]
             pytest.fail("\n".join([f"gave up waiting for {what}", *last, *logs]), pytrace=False)
 
+    def fresh(self, messages):
+        """The first of a `listen` list that is stamped after this call.
+
+        The last that has arrived may be long out of date: others can be queued behind it.
+        """
+        now = time.time()
+
+        def later():
+            return [item for item in messages[-100:] if to_seconds(item.header.stamp) > now]
+
+        self.wait_until(later, "a fresh message")
+        return later()[0]
+
+    def drives_now(self):
+        """For an assertion, where `is_driving` could be stale."""
+        return self.fresh(self.safety).state == SafetyState.DRIVING
+
     def is_driving(self):
+        """By the last message so far. For the condition of a wait."""
         return bool(self.safety) and self.safety[-1].state == SafetyState.DRIVING
 
     def wait_until_driving(self):

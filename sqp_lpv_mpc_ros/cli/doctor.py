@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import functools
 import importlib.metadata
+import json
 import platform
+import subprocess
+import sys
 import tempfile
 import uuid
 from collections.abc import Callable, Mapping
@@ -24,6 +27,17 @@ if TYPE_CHECKING:
     from ..config import Config
 
 _OK, _WARNING, _FAILED, _SKIPPED = "ok", "warning", "failed", "skipped"
+_HARMLESS_DELAY = 0.01  # s, a third of the default control period
+# A process of its own has no other thread to wait for, and can take the nodes' priority.
+_SCHEDULING_PROBE = """
+import json
+from sqp_lpv_mpc_ros.nodes.launch.scheduling import Priority, raise_priority, wake_up_delays
+print(json.dumps([raise_priority(Priority.CONTROLLER), wake_up_delays({seconds})]))
+"""
+_GRANT_REAL_TIME = (
+    "for real-time priority, put `YOUR_USER - rtprio 49` in /etc/security/limits.d/racing.conf "
+    "and log in again (in Docker: --ulimit rtprio=49)"
+)
 
 
 class _Finding(NamedTuple):
@@ -76,6 +90,7 @@ def run(
         "compiler": _compiler,
         "solver": _solver,
         "ros": lambda: _ros(namespace),
+        "timing": lambda: _timing(min(timeout, 1.0)),
         "training": _training,
         "files": lambda: _files(settings),
         "qtm": lambda: _Finding(_SKIPPED, "name its computer with --qtm or in --config"),
@@ -169,6 +184,28 @@ def _ros(namespace: str) -> _Finding:
         risk = "with your DDS settings the nodes may use shared memory, which can delay a stop"
         return _Finding(_WARNING, f"{found}; {risk}")
     return _Finding(_OK, found)
+
+
+def _timing(seconds: float) -> _Finding:
+    probe = [sys.executable, "-c", _SCHEDULING_PROBE.format(seconds=seconds)]
+    return _judge_delays(*json.loads(subprocess.check_output(probe)))
+
+
+def _judge_delays(scheduling: str, delays: list[float]) -> _Finding:
+    median, worst = sorted(delays)[len(delays) // 2], max(delays)
+    facts = {"scheduling": scheduling, "median_delay": median, "worst_delay": worst}
+    found = f"a node wakes {1e3 * median:.2f} ms late, at worst {1e3 * worst:.1f} ms"
+    found += f" (scheduling: {scheduling})"
+    advice = {
+        "real-time": "",
+        "as started": "the nodes keep the priority that `nice` or `chrt` has given them",
+    }.get(scheduling, _GRANT_REAL_TIME)
+    if worst <= _HARMLESS_DELAY:
+        return _Finding(_OK, "; ".join(filter(None, (found, advice))), facts)
+    if advice:
+        return _Finding(_WARNING, f"{found}; close busy programs; {advice}", facts)
+    advice = "the whole computer pauses: use the performance governor, and no virtual machine"
+    return _Finding(_WARNING, f"{found}; {advice}", facts)
 
 
 def _training() -> _Finding:

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import json
 import math
+import struct
+import threading
 import time
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import SetParametersResult
+from rcl_interfaces.srv import SetParameters
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -25,6 +29,8 @@ from ..config import node_settings
 from ..errors import Error
 from ..files.parameter_files import ROS_OWN_PARAMETERS
 from ..settings import Settings
+from .launch.event_loop import InSteps, Steps, waiting_messages
+from .launch.scheduling import Priority
 from .messages import topics
 from .messages.convert import header
 from .messages.parameters import to_descriptor, to_parameter
@@ -49,8 +55,11 @@ class Health:
 class BaseNode(Node, Generic[_S]):
     """A node whose parameters are the fields of `self.settings`.
 
-    Subclasses override `reconfigure`, `health`, `clock_jumped_back` and `close` as they need.
+    Subclasses override the methods from `reconfigure` to `close` as they need. One that is part of
+    the control loop states a `priority`, and then runs on `EventLoop`.
     """
+
+    priority = Priority.NONE
 
     def __init__(self, name: str, defaults: _S, **options: Any) -> None:
         # This lets a misspelt name reach `_on_parameters`, which answers with the nearest one.
@@ -62,7 +71,10 @@ class BaseNode(Node, Generic[_S]):
         }
         self.settings: _S = node_settings(name, defaults, given)
         self.finished = False  # set it to end the process
+        self.scheduling = "normal"  # what the operating system has granted
+        self.polled: list[Subscription] = []  # the subscriptions that wake nothing
         self._declare_settings()
+        self._simulated = bool(self.get_parameter("use_sim_time").value)
         self._latest_time = -math.inf
         self._warned: dict[str, float] = {}
         self._silent_after: dict[str, float] = {}
@@ -82,12 +94,25 @@ class BaseNode(Node, Generic[_S]):
     def clock_jumped_back(self) -> None:
         """Forget whatever carries a time. `now` calls this before it returns the earlier time."""
 
+    def is_idle(self) -> bool:
+        """Whether a few milliseconds of a service call would hold up nothing now."""
+        return True
+
+    def begin_shutdown(self) -> None:
+        """The process has been told to end. The node spins on until it is `ready_to_end`."""
+
+    def ready_to_end(self) -> bool:
+        """Asked after `begin_shutdown`, for a few seconds at most, or until a second Ctrl-C."""
+        return True
+
     def close(self) -> None:
         """Release what the node holds. Runs once on every exit, while publishing still works."""
 
     def now(self) -> float:
         """ROS time in seconds."""
-        seconds, nanoseconds = self.get_clock().now().seconds_nanoseconds()
+        # ROS's clock takes twenty times as long to read the same time.
+        time_ns = self.get_clock().now().nanoseconds if self._simulated else time.time_ns()
+        seconds, nanoseconds = divmod(time_ns, 1_000_000_000)
         now = seconds + nanoseconds * 1e-9
         step, self._latest_time = now - self._latest_time, now
         if step < -_CLOCK_JUMP:
@@ -98,8 +123,8 @@ class BaseNode(Node, Generic[_S]):
     def every(self, period: float, callback: Callable[[], None]) -> Timer:
         """Call back at a fixed period, which follows /clock under `use_sim_time`."""
         # A timer on the system clock would stall for as long as that clock is set back.
-        simulated = self.get_parameter("use_sim_time").value
-        return self.create_timer(period, callback, clock=None if simulated else _steady_clock())
+        clock = None if self._simulated else _steady_clock()
+        return self.create_timer(period, callback, clock=clock)
 
     def publisher(self, topic: topics.Topic) -> Publisher:
         """A publisher of `topic`."""
@@ -108,31 +133,66 @@ class BaseNode(Node, Generic[_S]):
         return self.create_publisher(topic.type, topic.name, topic.qos, event_callbacks=no_events)
 
     def subscribe(
-        self, topic: topics.Topic, callback: Callable[[Any], None], *, needed_within: float = 0.0
+        self,
+        topic: topics.Topic,
+        callback: Callable[[Any], None],
+        *,
+        needed_within: float = 0.0,
+        wakes: bool = True,
+        read: Callable[[bytes], Any] | None = None,
     ) -> Subscription:
-        """Subscribe. After `needed_within` seconds of silence the node says what it waits for."""
-        qos = topic.reader_qos or topic.qos
-        if not needed_within:
-            return self.create_subscription(topic.type, topic.name, callback, qos)
-        self._silent_after[topic.name] = -math.inf
+        """Subscribe. After `needed_within` seconds of silence the node says what it waits for.
+
+        Unless a message `wakes` the node, it may wait in its queue until `catch_up` is called.
+        With `read`, such as a reader from `wire`, the callback gets what that makes of the bytes.
+        """
 
         def receive(message: Any) -> None:
-            self._silent_after[topic.name] = time.monotonic() + needed_within
+            try:
+                message = read(message) if read else message
+            except struct.error:
+                self.warn(topic.name, f"a message on {topic.name} is no {topic.type.__name__}")
+                return
+            if needed_within:
+                self._silent_after[topic.name] = time.monotonic() + needed_within
             callback(message)
 
-        return self.create_subscription(topic.type, topic.name, receive, qos)
+        if needed_within:
+            self._silent_after[topic.name] = -math.inf
+        subscription = self.create_subscription(
+            topic.type,
+            topic.name,
+            receive if needed_within or read else callback,
+            topic.reader_qos or topic.qos,
+            raw=read is not None,
+        )
+        if not wakes:
+            self.polled.append(subscription)
+        return subscription
 
-    def serve(self, service: topics.Service, action: Callable[[], str]) -> None:
-        """Offer a service. `action` returns its answer, or raises `Error` to refuse."""
+    def catch_up(self, *subscriptions: Subscription) -> None:
+        """Call back with each waiting message, by default of those that wake nothing."""
+        for subscription in subscriptions or self.polled:
+            callback: Any = subscription.callback
+            for message in waiting_messages(subscription):
+                callback(message)
 
-        def respond(_: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+    def serve(self, service: topics.Service, action: Callable[[], str | Callable[[], str]]) -> None:
+        """Offer a service. `action` returns its answer, or raises `Error` to refuse.
+
+        Or it returns a function that does so. That runs in a thread, and may wait for a disk.
+        """
+
+        def respond(_: Trigger.Request, response: Trigger.Response) -> Steps:
             try:
-                response.message, response.success = action(), True
+                answer = action()
+                response.message = (yield from _in_thread(answer)) if callable(answer) else answer
+                response.success = True
             except (Error, OSError) as error:
                 response.message, response.success = str(error), False
             return response
 
-        self.create_service(Trigger, service.name, respond)
+        self.create_service(Trigger, service.name, InSteps(respond))
 
     def warn(self, kind: str, text: str) -> None:
         """Log a warning, unless one of the same `kind` was logged a moment ago."""
@@ -151,6 +211,40 @@ class BaseNode(Node, Generic[_S]):
                 ignore_override=True,
             )
         self.add_on_set_parameters_callback(self._on_parameters)
+        for service in self.services:
+            if service.srv_type is SetParameters:
+                service.callback = InSteps(self._set_each)
+
+    def _set_each(self, request: SetParameters.Request, response: SetParameters.Response) -> Steps:
+        """Serve `set_parameters`. A loaded file restates every value, and most have not changed."""
+        wanted = [Parameter.from_parameter_msg(item) for item in request.parameters]
+        repeats = len({item.name for item in wanted}) < len(wanted)
+        changed = {
+            index: item for index, item in enumerate(wanted) if repeats or not self._holds(item)
+        }
+        results = [SetParametersResult(successful=True)] * len(wanted)
+        yield
+        # Together if they can be, so that no tick runs on half of a file.
+        together = [*changed.values()]
+        if len(together) < 2 or repeats or not self.set_parameters_atomically(together).successful:
+            for index, item in changed.items():
+                yield
+                results[index] = self.set_parameters_atomically([item])
+        response.results = results
+        return response
+
+    def _holds(self, parameter: Parameter) -> bool:
+        """Whether a parameter has this value already, in whichever type it was sent."""
+        name, value = parameter.name, parameter.value
+        if not self.has_parameter(name):
+            return False
+        held = self.get_parameter(name).value
+        if declaration := self.settings.declarations().get(name):
+            try:
+                return declaration.parse(name, value) == declaration.parse(name, held)
+            except Error:
+                return False
+        return bool(held == value)
 
     def _on_parameters(self, parameters: list[Parameter]) -> SetParametersResult:
         if any(parameter.name == "use_sim_time" for parameter in parameters):
@@ -160,14 +254,14 @@ class BaseNode(Node, Generic[_S]):
         changes = {item.name: item.value for item in ours}
         try:
             settings = self.settings.updated_live(changes)
-            if settings != self.settings:
+            if changed := settings != self.settings:
                 self.reconfigure(settings)
         except (Error, OSError) as error:
             return SetParametersResult(successful=False, reason=str(error))
         self.settings, values = settings, settings.values()
-        self._publish_settings()
-        for name in changes:
-            self.get_logger().info(f"{name} = {values[name]}")
+        if changed:
+            self._publish_settings()
+            self.get_logger().info("; ".join(f"{name} = {values[name]}" for name in changes))
         # rclpy stores this list next, so that 50 and "1e-5" read back as real numbers.
         parameters[:] = [
             to_parameter(item.name, values[item.name]) if item.name in changes else item
@@ -194,17 +288,34 @@ class BaseNode(Node, Generic[_S]):
         return text
 
     def _diagnose(self) -> None:
+        self.catch_up()
         health, waiting = self.health(), self._waiting()
         problems = "; ".join(text for text in (health.error, waiting, health.warning) if text)
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
+        values = {**health.values, **({"scheduling": self.scheduling} if self.priority else {})}
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if health.error else level,
             name=self.get_fully_qualified_name(),
             message=problems or "ok",
             hardware_id=self.get_namespace(),
-            values=[KeyValue(key=key, value=str(value)) for key, value in health.values.items()],
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
         self._diagnostics.publish(DiagnosticArray(header=header(self.now(), ""), status=[status]))
+
+
+def _in_thread(work: Callable[[], str]) -> Steps:
+    outcome: Future[str] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    while not outcome.done():
+        yield
+    return outcome.result()
 
 
 def _steady_clock() -> Clock:

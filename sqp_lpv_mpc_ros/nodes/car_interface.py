@@ -20,6 +20,7 @@ from ..racing.commands import Command
 from ..racing.safety import Mode, Safety
 from .base import BaseNode, Health
 from .launch.process import run_node
+from .launch.scheduling import Priority
 from .messages import topics
 from .messages.convert import command_message, header, to_command, to_estimate
 
@@ -33,6 +34,8 @@ _UNMEASURED = ("temperature", "charge", "capacity", "design_capacity", "percenta
 
 class CarInterface(BaseNode[CarInterfaceSettings]):
     """Safety and ramps run on the steady clock, which no time service can move."""
+
+    priority = Priority.LINK
 
     def __init__(self, **options: Any) -> None:
         super().__init__("car_interface", CarInterfaceSettings(), **options)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+import math
+from collections.abc import Sequence
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
+from rclpy.publisher import Publisher
 
-from sqp_lpv_mpc_ros.msg import CarCommand, CarSensors
+from sqp_lpv_mpc_ros.msg import CarState
 
 from ..racing.estimate import Quality
 from ..racing.estimator import Estimator, yaw_from_quaternion
@@ -15,15 +17,19 @@ from ..racing.estimator.settings import EstimatorSettings
 from ..racing.vehicle.car_files import load_car
 from .base import BaseNode, Health
 from .launch.process import run_node
-from .messages import topics
-from .messages.convert import state_message, to_command, to_seconds
+from .launch.scheduling import Priority
+from .messages import odometry, topics, wire
+from .messages.convert import state_message
 
 _GAP = 0.02  # s without a pose after which the timer publishes
+_DEMAND_PERIOD = 0.25  # s between two looks at who wants odometry or TF
 _MISTIMED = "poses are stamped too far from this computer's time; synchronise the clocks"
 
 
 class EstimatorNode(BaseNode[EstimatorSettings]):
     """Publishes the state after each pose, and by timer while poses are missing."""
+
+    priority = Priority.ESTIMATOR
 
     def __init__(self, **options: Any) -> None:
         super().__init__("estimator", EstimatorSettings(), **options)
@@ -31,10 +37,20 @@ class EstimatorNode(BaseNode[EstimatorSettings]):
         self._quality: Quality | None = None
         self._mistimed = 0
         self._state = self.publisher(topics.STATE)
-        self._gap_timer = self.every(_GAP, lambda: self._publish(self.now()))
-        self.subscribe(topics.POSE, self._on_pose, needed_within=0.5)
-        self.subscribe(topics.APPLIED_COMMAND, self._on_command)
-        self.subscribe(topics.SENSORS, self._on_sensors)
+        standard = odometry.ODOMETRY, odometry.TRANSFORMS
+        self._standard = {topic: self.publisher(topic) for topic in standard if topic.type}
+        self._wanted: dict[topics.Topic, Publisher] = {}
+        self.every(_DEMAND_PERIOD, self._follow_demand)
+        self._body_frame = self.settings.body_frame or odometry.body_frame(self.get_namespace())
+        self._gap_timer = self.every(_GAP, self._bridge_gap)
+        self._catching_up = False
+        self._poses = self.subscribe(
+            topics.POSE, self._on_pose, needed_within=0.5, read=wire.read_pose
+        )
+        # These two change no state that is published before the next pose.
+        add_command = self._estimator.add_command
+        self.subscribe(topics.APPLIED_COMMAND, add_command, wakes=False, read=wire.read_command)
+        self.subscribe(topics.SENSORS, self._on_sensors, wakes=False, read=wire.read_sensors)
 
     def health(self) -> Health:
         quality = "none" if self._quality is None else self._quality.name.lower()
@@ -46,29 +62,55 @@ class EstimatorNode(BaseNode[EstimatorSettings]):
             self.warn("mistimed", warning)
         return Health(warning, error, {"quality": quality, **counters})
 
-    def _on_pose(self, message: PoseStamped) -> None:
-        now = self.now()
-        position, turn = message.pose.position, message.pose.orientation
-        yaw = yaw_from_quaternion(turn.x, turn.y, turn.z, turn.w)
-        self._estimator.add_pose(to_seconds(message.header.stamp), position.x, position.y, yaw, now)
-        self._publish(now)
+    def _on_pose(self, pose: tuple[float, Sequence[float]]) -> None:
+        """Take in all that waits and publish once, so that a node that is behind catches up."""
+        if self._catching_up:
+            self._add_pose(*pose)
+            return
+        self.catch_up()
+        self._add_pose(*pose)
+        self._catching_up = True
+        self.catch_up(self._poses)
+        self._catching_up = False
+        self._publish(self.now())
         self._gap_timer.reset()
 
-    def _on_command(self, message: CarCommand) -> None:
-        self._estimator.add_command(to_command(message))
+    def _add_pose(self, stamp: float, numbers: Sequence[float]) -> None:
+        x, y, _, *quaternion = numbers
+        self._estimator.add_pose(stamp, x, y, yaw_from_quaternion(*quaternion), self.now())
 
-    def _on_sensors(self, message: CarSensors) -> None:
-        wheels = message.wheel_speeds if message.has_wheel_speeds else None
-        self._estimator.add_sensors(to_seconds(message.header.stamp), message.yaw_rate, wheels)
+    def _bridge_gap(self) -> None:
+        self.catch_up()
+        self._publish(self.now())
+
+    def _on_sensors(self, sensors: tuple[float, float, Sequence[float] | None]) -> None:
+        self._estimator.add_sensors(*sensors)
 
     def _publish(self, now: float) -> None:
         estimate = self._estimator.estimate(now)
         if estimate is None:
             return
-        self._state.publish(state_message(estimate))
+        self._state.publish(wire.write_state(estimate, self.settings.map_frame))
+        if self._wanted and estimate.quality is not Quality.LOST:
+            self._publish_standard(state_message(estimate, self.settings.map_frame))
         if estimate.quality is Quality.LOST and self._quality is not Quality.LOST:
             self.warn("lost", f"lost the car: no usable pose for {now - estimate.pose_stamp:.2f} s")
         self._quality = estimate.quality
+
+    def _follow_demand(self) -> None:
+        outputs = self._standard.items()
+        self._wanted = {
+            topic: output for topic, output in outputs if output.get_subscription_count()
+        }
+
+    def _publish_standard(self, state: CarState) -> None:
+        if not math.isfinite(state.x + state.y + state.yaw):
+            return
+        if output := self._wanted.get(odometry.ODOMETRY):
+            output.publish(odometry.odometry(state, self._body_frame))
+        if output := self._wanted.get(odometry.TRANSFORMS):
+            transform = odometry.transform(state, self._body_frame)
+            output.publish(odometry.TFMessage(transforms=[transform]))
 
 
 def main() -> int:

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
+from sqp_lpv_mpc_ros.msg import NodeSettings
 
 from ..hardware.clocks import system_time
 from ..hardware.qualisys import QualisysClient
@@ -14,8 +13,9 @@ from ..hardware.qualisys.rigid_bodies import Pose
 from ..hardware.settings import MocapSettings
 from .base import BaseNode, Health
 from .launch.process import run_node
-from .messages import topics
-from .messages.convert import header, to_stamp
+from .launch.scheduling import Priority
+from .messages import topics, wire
+from .messages.convert import header, to_map_frame
 
 _LASTING = 2.0  # s after which a problem is more than an occlusion or a start-up
 
@@ -23,12 +23,15 @@ _LASTING = 2.0  # s after which a problem is more than an occlusion or a start-u
 class MocapBridge(BaseNode[MocapSettings]):
     """Publishes from the client's thread, so a pose waits for no executor."""
 
+    priority = Priority.LINK
+
     def __init__(self, **options: Any) -> None:
         super().__init__("mocap_bridge", MocapSettings(), **options)
         self._poses = self.publisher(topics.POSE)
         self._occlusions = self.publisher(topics.OCCLUSION)
-        self._message = PoseStamped(header=header(0.0))
+        self._frame = topics.MAP_FRAME
         self._poses_logged = 0
+        self.subscribe(topics.NODE_SETTINGS, self._take_frame_name)
         self._client = QualisysClient(self.settings, self._on_frame)
         self._client.start()
         self.every(_LASTING, self._log_lasting_problem)
@@ -45,16 +48,14 @@ class MocapBridge(BaseNode[MocapSettings]):
     def close(self) -> None:
         self._client.close()
 
+    def _take_frame_name(self, settings: NodeSettings) -> None:
+        self._frame = to_map_frame(settings) or self._frame
+
     def _on_frame(self, captured: float, pose: Pose | None) -> None:
-        message = self._message
-        message.header.stamp = to_stamp(system_time(captured))
         if pose is None:
-            self._occlusions.publish(message.header)
-            return
-        position, orientation = message.pose.position, message.pose.orientation
-        position.x, position.y, yaw = pose
-        orientation.z, orientation.w = math.sin(yaw / 2), math.cos(yaw / 2)
-        self._poses.publish(message)
+            self._occlusions.publish(header(system_time(captured), self._frame))
+        else:
+            self._poses.publish(wire.write_pose(system_time(captured), self._frame, *pose))
 
     def _log_lasting_problem(self) -> None:
         poses = self._client.counts.poses

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import gc
 import math
+import time
 from typing import Any
+
+from rclpy.serialization import deserialize_message
 
 from sqp_lpv_mpc_ros.msg import CarCommand, CarState, SafetyState
 
@@ -17,16 +20,26 @@ from ..racing.estimate import Estimate, Quality
 from ..racing.track.referee import Referee
 from .base import BaseNode, Health
 from .launch.process import run_node
-from .messages import topics
+from .launch.scheduling import Priority
+from .messages import topics, wire
 from .messages.controller_log import ControllerLog
-from .messages.convert import command_message, laps_message, to_estimate
+from .messages.convert import command_message, laps_message
 from .messages.mpcc import prediction_message, status_message
 
 _SAFETY_SILENCE = 1.0  # s after which the car is taken not to be driving
+_WINDOW = 0.35  # of the period: longer than a frame at 100 Hz, and far short of a missed tick
+_SERVICE_TIME = 0.008  # s that one step of a service call may take
+_LEAST_IDLE = 0.001  # s after each tick, so that a controller that is always busy still answers
 
 
 class MpccNode(BaseNode[MpccSettings]):
-    """Keeps time for the controller. Parameters change between ticks: there is one thread."""
+    """Keeps time for the controller. Parameters change between ticks: there is one thread.
+
+    A tick starts with the first new pose in a window at the end of each period, or else when the
+    period ends. So it keeps its rate, and no pose grows old waiting for it.
+    """
+
+    priority = Priority.CONTROLLER
 
     def __init__(self, **options: Any) -> None:
         super().__init__("mpcc", MpccSettings(), **options)
@@ -36,8 +49,9 @@ class MpccNode(BaseNode[MpccSettings]):
         self._referee = Referee(track, car.width)
         self._deadlines = Deadlines(self.settings.period)
         self._missed_when_diagnosed = 0
-        self._state: CarState | None = None
+        self._state: tuple[Estimate, bytes] | None = None  # the newest, and its message
         self._driving_until = -math.inf
+        self._idle_until = math.inf
         self._timing_laps = False
         self._report: TickReport | None = None
         self._refusal = ""
@@ -46,14 +60,17 @@ class MpccNode(BaseNode[MpccSettings]):
         self._predictions = self.publisher(topics.PREDICTION)
         self._laps = self.publisher(topics.LAPS)
         self._laps.publish(laps_message(self.now(), self._referee))
-        self.subscribe(topics.STATE, self._on_state, needed_within=0.5)
-        self.subscribe(topics.SAFETY, self._on_safety, needed_within=_SAFETY_SILENCE)
+        self.subscribe(topics.STATE, self._on_state, needed_within=0.5, read=_read_state)
+        self.subscribe(topics.SAFETY, self._on_safety, needed_within=_SAFETY_SILENCE, wakes=False)
         self.serve(topics.SAVE_GP, self._save_gp)
         self._timer = self.every(self.settings.period, self._tick)
 
     def reconfigure(self, settings: MpccSettings) -> None:
         self._controller.configure(settings)
         self._log.settings_changed(self._report.tick + 1 if self._report else 0)
+
+    def is_idle(self) -> bool:
+        return self._simulated or time.monotonic() < self._idle_until
 
     def clock_jumped_back(self) -> None:
         self._state, self._driving_until, self._timing_laps = None, -math.inf, False
@@ -65,8 +82,12 @@ class MpccNode(BaseNode[MpccSettings]):
         late = f"missed {missed} deadlines" if missed else ""
         return Health(warning=self._refusal or late, values=values)
 
-    def _on_state(self, message: CarState) -> None:
-        self._state = message
+    def _on_state(self, state: tuple[Estimate, bytes]) -> None:
+        before, self._state = self._state, state
+        due = self._until_period_ends() <= _WINDOW * self.settings.period
+        if due and (before is None or state[0].pose_stamp != before[0].pose_stamp):
+            self._timer.handle.call_timer()  # moves the timer on by a period, and keeps its phase
+            self._tick()
 
     def _on_safety(self, message: SafetyState) -> None:
         driving = message.state == SafetyState.DRIVING
@@ -75,25 +96,34 @@ class MpccNode(BaseNode[MpccSettings]):
     def _tick(self) -> None:
         """Solve the prepared QP, publish, and only then learn and prepare the next."""
         gc.disable()
-        deadline = self._timer_time() + (self._timer.time_until_next_call() or 0) * 1e-9
+        period, started, left = self.settings.period, time.monotonic(), self._until_period_ends()
+        deadline = self._timer_time() + min(left, period)
+        self.catch_up()
         now = self.now()
-        estimate = None if self._state is None else to_estimate(self._state)
+        estimate, data = self._state or (None, b"")
         may_drive = now < self._driving_until
-        command = command_message(self._controller.command(now, estimate, may_drive))
-        self._commands.publish(command)
+        command = self._controller.command(now, estimate, may_drive)
+        self._commands.publish(wire.write_command(command))
         gc.enable()
 
         self._report = report = self._controller.prepare()
         self._refusal = command.refusal
+        state = deserialize_message(data, CarState) if data else None
         self._judge(estimate, may_drive, report.algorithm)
         if self._predictions.get_subscription_count() and (plan := self._controller.plan()):
-            self._predictions.publish(prediction_message(plan))
+            frame = state.header.frame_id if state else topics.MAP_FRAME
+            self._predictions.publish(prediction_message(plan, frame))
         self._deadlines.record(deadline, self._timer_time())
-        self._publish_status(now, may_drive, command, report)
+        self._publish_status(now, state, may_drive, command_message(command), report)
         self._log.after_tick(report)
+        window_opens = started + left - _WINDOW * period
+        self._idle_until = max(window_opens - _SERVICE_TIME, time.monotonic() + _LEAST_IDLE)
+
+    def _until_period_ends(self) -> float:
+        return (self._timer.time_until_next_call() or 0) * 1e-9
 
     def _timer_time(self) -> float:
-        return self._timer.clock.now().nanoseconds * 1e-9
+        return self._timer.clock.now().nanoseconds * 1e-9 if self._simulated else time.monotonic()
 
     def _judge(self, estimate: Estimate | None, driving: bool, algorithm: str) -> None:
         if not driving:
@@ -107,11 +137,16 @@ class MpccNode(BaseNode[MpccSettings]):
                 self._laps.publish(laps_message(estimate.stamp, self._referee))
 
     def _publish_status(
-        self, now: float, may_drive: bool, command: CarCommand, report: TickReport
+        self,
+        now: float,
+        state: CarState | None,
+        may_drive: bool,
+        command: CarCommand,
+        report: TickReport,
     ) -> None:
         status = status_message(now, report)
-        if self._state is not None:
-            status.has_state, status.state = True, self._state
+        if state is not None:
+            status.has_state, status.state = True, state
         status.run, status.may_drive, status.command = self._log.run, may_drive, command
         status.period, status.missed_deadlines = self.settings.period, self._deadlines.missed
         self._statuses.publish(status)
@@ -124,6 +159,10 @@ class MpccNode(BaseNode[MpccSettings]):
             raise InputError("set gp.save_path first")
         self._controller.save_gp(path)
         return f"saved {path}"
+
+
+def _read_state(data: bytes) -> tuple[Estimate, bytes]:
+    return wire.read_state(data), data
 
 
 def main() -> int:

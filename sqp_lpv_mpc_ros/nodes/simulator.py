@@ -12,6 +12,7 @@ from ..sim.lab import SimulatedLab
 from ..sim.settings import ONE_SHOT_FAULTS, Faults, SimulatorSettings
 from .base import BaseNode, Health
 from .launch.process import run_node
+from .launch.scheduling import Priority
 from .messages import topics
 from .messages.convert import laps_message, state_message
 from .messages.parameters import to_parameter
@@ -21,6 +22,8 @@ _AT_REST = {f"faults.{name}": getattr(Faults(), name) for name in ONE_SHOT_FAULT
 
 class Simulator(BaseNode[SimulatorSettings]):
     """The lab runs in a thread, which wakes at each frame's time and costs less than a timer."""
+
+    priority = Priority.LINK
 
     def __init__(self, **options: Any) -> None:
         super().__init__("simulator", SimulatorSettings(), **options)

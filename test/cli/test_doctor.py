@@ -15,9 +15,16 @@ from scripted_lab import (
     free_port,
 )
 
+from sqp_lpv_mpc_ros.cli import doctor
 from sqp_lpv_mpc_ros.mpc.compiler import cache_directory
 
-pytestmark = pytest.mark.usefixtures("ros_domain")
+
+@pytest.fixture(autouse=True)
+def links_alone(request, monkeypatch):
+    """A test without a ROS domain is about the links, so the slow checks are left out."""
+    if "ros_domain" not in request.fixturenames:
+        for check in ("_compiler", "_solver", "_ros", "_timing"):
+            monkeypatch.setattr(doctor, check, lambda *_: doctor._Finding("skipped", ""))
 
 
 @pytest.fixture
@@ -40,26 +47,29 @@ def statuses(result):
     return {name: check["status"] for name, check in result.json["checks"].items()}
 
 
-def test_without_hosts_it_checks_the_installation_alone(cli):
+def test_without_hosts_it_checks_the_installation_alone(cli, ros_domain):
     result = cli("doctor")
     assert result.status == 0
     lines = {line.split()[1]: line.split()[0] for line in result.out.splitlines()}
     assert {lines[name] for name in ("package", "compiler", "solver", "ros", "files")} == {"ok"}
+    assert lines["timing"] in ("ok", "warning") and "a node wakes" in result.out
     assert lines["qtm"] == lines["car"] == "skipped"
     assert list(cache_directory().glob("doctor-*")) == []
 
 
-def test_a_missing_compiler_is_found_behind_a_warm_cache_and_so_is_a_bad_track(cli, monkeypatch):
+def test_a_missing_compiler_is_found_behind_a_warm_cache_and_so_is_a_bad_track(
+    cli, monkeypatch, ros_domain
+):
     monkeypatch.setenv("CC", "no-such-compiler")
-    result = cli("doctor", "--json", "--set", "mpcc.track=missing.csv")
+    result = cli("doctor", "--json", "--set", "mpcc.track=missing.csv", "--timeout", 0.1)
     assert result.status == 1
     assert "build-essential" in result.json["checks"]["compiler"]["message"]
     assert statuses(result)["files"] == "failed"
 
 
-def test_it_warns_where_the_nodes_cannot_keep_off_shared_memory(cli, monkeypatch):
+def test_it_warns_where_the_nodes_cannot_keep_off_shared_memory(cli, monkeypatch, ros_domain):
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "OFF")
-    result = cli("doctor", "--json")
+    result = cli("doctor", "--json", "--timeout", 0.1)
     assert (result.status, statuses(result)["ros"]) == (0, "warning")
 
 

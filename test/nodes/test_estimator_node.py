@@ -4,8 +4,21 @@ import itertools
 import math
 
 import pytest
+from graph_harness import Graph
+from scipy.spatial.transform import Rotation
+
+from sqp_lpv_mpc_ros.nodes.messages import odometry
 
 SPEED, RADIUS, PERIOD = 1.5, 0.5, 0.01
+
+
+@pytest.fixture(scope="module")
+def graph(ros_domain):
+    """One node serves every test. Each sets the clock back, which makes it start afresh."""
+    with Graph(ros_domain, "/circling") as graph:
+        simulated = ("-p", "use_sim_time:=true")
+        graph.start("estimator.map_frame=world", nodes=("estimator",), ros_arguments=simulated)
+        yield graph
 
 
 class Mocap:
@@ -23,7 +36,6 @@ class Mocap:
         self._clock = graph.node.create_publisher(Clock, "/clock", 10)
         self._states = graph.listen(topics.STATE)
         self.frames = itertools.count(10_000)
-        graph.start(nodes=("estimator",), ros_arguments=("-p", "use_sim_time:=true"))
 
     def send(self, *, aside=0.0, turn=0.0, hidden=False):
         """The state that answers the next frame. Without a pose, the timer answers."""
@@ -72,6 +84,46 @@ def assert_tracks(state, aside=0.0):
 
 def test_it_takes_a_reliable_publisher(graph):
     assert_tracks(Mocap(graph, "RELIABLE").drive(30))
+
+
+def test_odometry_and_tf_have_the_pose_in_the_map_and_velocities_in_the_body(graph):
+    mocap = Mocap(graph, "RELIABLE")
+    odometries, trees = graph.listen(odometry.ODOMETRY), graph.listen(odometry.TRANSFORMS)
+    while not (odometries and trees):
+        mocap.send()
+    mocap.drive(20)
+    mocap.catch_up()
+    state = mocap.send()
+
+    def is_complete():
+        return odometries[-1].header == trees[-1].transforms[0].header == state.header
+
+    graph.wait_until(is_complete, "the state as odometry and as a transform")
+    assert_tracks(state)
+    moving, (link,) = odometries[-1], trees[-1].transforms
+    assert state.header.frame_id == "world"
+    assert moving.child_frame_id == link.child_frame_id == "circling/base_link"
+    pose, twist = moving.pose.pose, moving.twist.twist
+    for place, turn in (
+        (pose.position, pose.orientation),
+        (link.transform.translation, link.transform.rotation),
+    ):
+        assert (place.x, place.y) == pytest.approx((state.x, state.y), abs=0.002)
+        angles = Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).as_euler("xyz")
+        assert angles == pytest.approx([0, 0, state.yaw], abs=0.01)
+    assert (twist.linear.x, twist.linear.y, twist.angular.z) == pytest.approx(
+        (state.vx, state.vy, state.yaw_rate), abs=0.05
+    )
+
+    mocap.skip(100)
+    assert (lost := mocap.send(hidden=True)).quality == lost.LOST
+    while odometries[-1].header == state.header:
+        mocap.send()
+    assert lost.header not in [item.header for item in odometries]
+
+
+def test_the_default_namespace_has_the_plain_body_frame():
+    assert odometry.body_frame("/car") == "base_link"
 
 
 def test_it_follows_a_best_effort_publisher_through_every_fault(graph):

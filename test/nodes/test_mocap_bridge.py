@@ -7,6 +7,7 @@ import time
 import pytest
 from scripted_lab import LOST_BODY, ScriptedQtm, body
 
+from sqp_lpv_mpc_ros.msg import NodeSettings
 from sqp_lpv_mpc_ros.nodes.messages import topics
 from sqp_lpv_mpc_ros.nodes.messages.convert import to_seconds
 
@@ -41,4 +42,7 @@ def test_from_a_misspelt_body_to_poses_an_occlusion_and_a_new_connection(graph):
             qtm.hang_up(reset=True)
             qtm.bodies["Car"] = body(3000)
         graph.wait_until(lambda: poses[-1].pose.position.x == 3.0, "the new connection")
+        renamed = NodeSettings(node="estimator", settings='{"map_frame": "world"}')
+        graph.publisher(topics.NODE_SETTINGS).publish(renamed)
+        graph.wait_until(lambda: poses[-1].header.frame_id == "world", "the estimator's frame")
         assert {message.pose.position.x for message in poses} == {1.0, 3.0}

@@ -29,12 +29,13 @@ def race(ros_domain):
 
 
 def wait_for_ticks(race, count):
+    race.fresh(race.statuses)
     goal = len(race.statuses) + count
     race.wait_until(lambda: len(race.statuses) >= goal, f"{count} more ticks")
 
 
 def wait_for_corner(race):
-    wait_for_ticks(race, 1)
+    race.fresh(race.statuses)
     race.wait_until(lambda: abs(race.statuses[-1].state.yaw_rate) > IN_A_CORNER, "a corner")
 
 
@@ -70,7 +71,7 @@ def test_every_pair_of_algorithms_switches_in_mid_corner(race):
         ticks = change(race, "algorithm", new)
         assert [tick.algorithm for tick in ticks] == [old, new, new, new, new]
         assert_seamless(ticks, race.config.mpcc.limits)
-    assert race.is_driving() and race.score[-1].wall_contacts == 0
+    assert race.drives_now() and race.score[-1].wall_contacts == 0
 
 
 def test_anchor_and_weights_change_while_driving(race):
@@ -119,7 +120,7 @@ def test_every_node_reports_its_health_and_its_settings(race):
     reports, settings = race.listen(topics.DIAGNOSTICS), race.listen(topics.NODE_SETTINGS)
     names = {f"/racing/{node}" for node in SIMULATION_NODES}
     race.wait_until(lambda: names <= {report.status[0].name for report in reports}, "diagnostics")
-    race.wait_until(lambda: len(settings) >= len(names), "settings")
+    race.wait_until(lambda: len({item.node for item in settings}) == len(names), "settings")
     latest = {message.node: json.loads(message.settings) for message in settings}
     assert latest["mpcc"]["weights.lag"] == race.get("mpcc", "weights.lag")
     assert latest["simulator"]["qtm_port"] == race.config.simulator.qtm_port
@@ -140,5 +141,4 @@ def test_a_second_car_in_another_namespace_is_independent(race):
         assert second.call(topics.STOP) == "stopped"
         second.wait_until(lambda: not statuses[-1].may_drive, "the second car to stop")
         assert {status.algorithm for status in statuses} == {"lpv"}
-    wait_for_ticks(race, 110)  # more than were queued meanwhile
-    assert race.is_driving() and race.statuses[-1].algorithm == "sqp"
+    assert race.drives_now() and race.fresh(race.statuses).algorithm == "sqp"

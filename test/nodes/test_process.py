@@ -1,8 +1,10 @@
 """The life of a node's process."""
 
 import os
+import signal
 import subprocess
 import sys
+import time
 
 import psutil
 
@@ -35,6 +37,54 @@ def test_the_first_log_line_does_not_visit_every_module(ros_domain, tmp_path):
     command = [sys.executable, script, "--ros-args", "--disable-external-lib-logs"]
     paths, modules = map(int, subprocess.check_output(command).split())
     assert paths < modules / 10
+
+
+SLOW_TO_END = """
+import sys
+from sqp_lpv_mpc_ros.nodes.base import BaseNode
+from sqp_lpv_mpc_ros.nodes.launch import process
+from sqp_lpv_mpc_ros.settings import Settings
+
+class Node(BaseNode):
+    def __init__(self):
+        super().__init__("braking", Settings())
+        self.state = "driving"
+        self.every(0.05, lambda: print(self.state, flush=True))
+
+    def begin_shutdown(self):
+        self.state = "braking"
+
+    def ready_to_end(self):
+        return False
+
+    def close(self):
+        print("closed")
+
+process._LONGEST_SHUTDOWN = 1000
+sys.exit(process.run_node(Node))
+"""
+
+
+def test_a_node_may_finish_its_stop_unless_ctrl_c_is_pressed_again(ros_domain):
+    command = [sys.executable, "-c", SLOW_TO_END, "--ros-args", "--disable-external-lib-logs"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as node:
+
+        def brakes_on():
+            lines = (line for line in node.stdout if line != "driving\n")
+            return [next(lines) for _ in range(12)] == ["braking\n"] * 12
+
+        try:
+            assert node.stdout.readline() == "driving\n"
+            node.send_signal(signal.SIGINT)  # from the terminal
+            time.sleep(0.01)
+            node.send_signal(signal.SIGINT)  # from the launcher
+            assert brakes_on()
+            node.send_signal(signal.SIGTERM)
+            assert brakes_on()
+            node.send_signal(signal.SIGINT)
+            assert (node.stdout.readlines()[-1], node.wait()) == ("closed\n", 0)
+        finally:
+            node.kill()
 
 
 def test_observers_give_way_to_the_car_with_every_thread(graph):

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
 import gc
 import inspect
+import math
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import rclpy
@@ -18,27 +18,34 @@ from rclpy.signals import SignalHandlerOptions
 
 from ...errors import Error, InputError, RunError
 from ..base import BaseNode
+from . import event_loop
 from .graph import LAUNCHER_VARIABLE
+from .scheduling import lower_priority, raise_priority
 from .transport import udp_only
 
-_STOP_POLL = 0.02  # s; with the radio's delay, well within the 100 ms allowed for stopping
-_LOW_PRIORITY = 10  # added niceness
+_STOP_POLL = 0.1  # s; the nodes that drive the car wake far more often, and look each time
+_SHUTDOWN_POLL = 0.02  # s
+_LONGEST_SHUTDOWN = 4.0  # s; `ros2 launch` turns to SIGTERM after 5 s
+_ECHO = 0.5  # s within which a terminal and a launcher both deliver one Ctrl-C
 
 
 class _StopRequest:
-    """True after a signal, or once the launcher has died. A second signal changes nothing."""
+    """True after a signal, or once the launcher has died. A later Ctrl-C makes it `urgent`."""
 
     def __init__(self) -> None:
-        self._signalled = False
+        self.urgent = False
+        self._since = math.inf
         self._launcher = int(os.environ.get(LAUNCHER_VARIABLE, "0"))
         for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
             signal.signal(number, self._on_signal)
 
-    def _on_signal(self, *_: object) -> None:
-        self._signalled = True
+    def _on_signal(self, number: int, _: object) -> None:
+        now = time.monotonic()
+        self.urgent |= number == signal.SIGINT and now - self._since > _ECHO
+        self._since = min(self._since, now)
 
     def __bool__(self) -> bool:
-        return self._signalled or (self._launcher != 0 and os.getppid() != self._launcher)
+        return self._since < math.inf or (self._launcher != 0 and os.getppid() != self._launcher)
 
 
 def run_node(create: Callable[[], BaseNode[Any]], *, low_priority: bool = False) -> int:
@@ -53,8 +60,8 @@ def run_node(create: Callable[[], BaseNode[Any]], *, low_priority: bool = False)
             node = create()
         try:
             if low_priority:
-                _lower_priority()
-            _spin(node, stop)
+                lower_priority()
+            _spin(node, stop, prompt=bool(node.priority) and not low_priority)
         finally:
             node.close()
             node.destroy_node()
@@ -74,23 +81,30 @@ def _join_ros() -> None:
         raise InputError(f"ROS refuses its arguments or environment: {error}") from None
 
 
-def _lower_priority() -> None:
-    """On Linux each thread has its own, and DDS has started several."""
-    niceness = os.getpriority(os.PRIO_PROCESS, 0) + _LOW_PRIORITY
-    threads = [int(task.name) for task in Path("/proc/self/task").glob("*")]
-    for thread in threads or [0]:
-        with contextlib.suppress(ProcessLookupError):
-            os.setpriority(os.PRIO_PROCESS, thread, niceness)
-
-
-def _spin(node: BaseNode[Any], stop: _StopRequest) -> None:
+def _executor(node: BaseNode[Any]) -> event_loop.EventLoop | SingleThreadedExecutor:
+    if node.priority and event_loop.is_supported():
+        return event_loop.EventLoop(node)
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    return executor
+
+
+def _spin(node: BaseNode[Any], stop: _StopRequest, *, prompt: bool) -> None:
+    executor = _executor(node)
     # rclpy's logger looks up its caller. The first such look-up resolves the path of every
     # loaded module, which would silence the node for longer than the car's watchdog allows.
     inspect.stack()
     # A full collection over all that start-up has made would take longer than a tick.
     gc.collect()
     gc.freeze()
+    # A replay has no car to keep up with, and may ask for all of a core.
+    if prompt and not node.get_parameter("use_sim_time").value:
+        node.scheduling = raise_priority(node.priority)
     while not stop and not node.finished:
         executor.spin_once(timeout_sec=_STOP_POLL)
+    if node.finished:
+        return
+    node.begin_shutdown()
+    end = time.monotonic() + _LONGEST_SHUTDOWN
+    while not (node.ready_to_end() or node.finished or stop.urgent) and time.monotonic() < end:
+        executor.spin_once(timeout_sec=_SHUTDOWN_POLL)

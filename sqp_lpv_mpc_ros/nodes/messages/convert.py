@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import math
 from typing import TYPE_CHECKING
 
 from builtin_interfaces.msg import Time
 from std_msgs.msg import Header
 
-from sqp_lpv_mpc_ros.msg import CarCommand, CarState, Laps
+from sqp_lpv_mpc_ros.msg import CarCommand, CarState, Laps, NodeSettings
 
 from ...racing.commands import Command
 from ...racing.estimate import Estimate, Quality
@@ -25,11 +26,17 @@ def to_seconds(stamp: Time) -> float:
     return stamp.sec + stamp.nanosec * 1e-9
 
 
-def to_stamp(seconds: float) -> Time:
-    """The stamp that is nearest to `seconds`."""
+def split_seconds(seconds: float) -> tuple[int, int]:
+    """The whole seconds and nanoseconds that are nearest to `seconds`."""
     whole = math.floor(seconds)
     carry, nanosec = divmod(round((seconds - whole) * _NANOSECONDS), _NANOSECONDS)
-    return Time(sec=whole + carry, nanosec=nanosec)
+    return whole + carry, nanosec
+
+
+def to_stamp(seconds: float) -> Time:
+    """The stamp that is nearest to `seconds`."""
+    sec, nanosec = split_seconds(seconds)
+    return Time(sec=sec, nanosec=nanosec)
 
 
 def header(seconds: float, frame: str = MAP_FRAME) -> Header:
@@ -37,10 +44,19 @@ def header(seconds: float, frame: str = MAP_FRAME) -> Header:
     return Header(stamp=to_stamp(seconds), frame_id=frame)
 
 
-def state_message(estimate: Estimate) -> CarState:
+def to_map_frame(settings: NodeSettings) -> str:
+    """The track's frame, which the estimator names for all nodes. Empty from any other node."""
+    try:
+        frame = json.loads(settings.settings)["map_frame"] if settings.node == "estimator" else ""
+    except (ValueError, LookupError, TypeError):
+        return ""
+    return frame if isinstance(frame, str) else ""
+
+
+def state_message(estimate: Estimate, frame: str = MAP_FRAME) -> CarState:
     """The message for an estimate."""
     return CarState(
-        header=header(estimate.stamp),
+        header=header(estimate.stamp, frame),
         x=float(estimate.x),
         y=float(estimate.y),
         yaw=math.remainder(estimate.yaw, math.tau) if math.isfinite(estimate.yaw) else math.nan,

@@ -7,6 +7,7 @@ from sqp_lpv_mpc_ros.msg import ControllerStatus, Prediction
 from ...racing.controller.tick import Plan, TickReport
 from ...racing.vehicle import State
 from .convert import header
+from .topics import MAP_FRAME
 
 
 def status_message(now: float, report: TickReport) -> ControllerStatus:
@@ -32,10 +33,10 @@ def status_message(now: float, report: TickReport) -> ControllerStatus:
     )
 
 
-def prediction_message(plan: Plan) -> Prediction:
+def prediction_message(plan: Plan, frame: str = MAP_FRAME) -> Prediction:
     """The message for a plan."""
     return Prediction(
-        header=header(plan.stamp),
+        header=header(plan.stamp, frame),
         period=float(plan.period),
         x=plan.states[:, State.X].tolist(),
         y=plan.states[:, State.Y].tolist(),

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import functools
 import json
-import math
 from collections.abc import Callable
 from typing import Any
 
 from rclpy.subscription import Subscription
 
-from sqp_lpv_mpc_ros.msg import CarState, ControllerSetup, Prediction
+from sqp_lpv_mpc_ros.msg import ControllerSetup, NodeSettings, Prediction
 
 from ...racing.track import Track
 from ..base import BaseNode
 from ..messages import topics
+from ..messages.convert import to_map_frame
 from . import standard
 from .controls import Controls
 from .scene import Scene
@@ -30,16 +30,16 @@ class ViewerNode(BaseNode[ViewerSettings]):
     def __init__(self, **options: Any) -> None:
         super().__init__("viewer", ViewerSettings(), **options)
         self._scene = scene = Scene(self.get_namespace())
-        self._frame = standard.body_frame(self.get_namespace())
+        self._frame = topics.MAP_FRAME
         self._streams: dict[topics.Topic, Subscription] = {}
-        self._unsent_track: Track | None = None
-        outputs = [standard.ODOMETRY, standard.PATH]
-        outputs += [standard.UNCERTAINTY_MARKERS, standard.TRACK_MARKERS, standard.TRANSFORMS]
-        self._outputs = {topic: self.publisher(topic) for topic in outputs if topic.type}
+        self._track: Track | None = None
+        self._track_sent = False
+        outputs = (standard.PATH, standard.UNCERTAINTY_MARKERS, standard.TRACK_MARKERS)
+        self._outputs = {topic: self.publisher(topic) for topic in outputs}
         self._wanted: set[topics.Topic] = set()
         self._server = WebServer(self.settings, scene, Controls(self))
         self.subscribe(topics.SETUP, self._on_setup)
-        self.subscribe(topics.NODE_SETTINGS, scene.keep_settings)
+        self.subscribe(topics.NODE_SETTINGS, self._on_settings)
         self.subscribe(topics.LAPS, functools.partial(scene.keep, "laps"))
         self.every(_DEMAND_PERIOD, self._follow_demand)
         self.get_logger().info(f"live view: {self._server.address}")
@@ -60,12 +60,10 @@ class ViewerNode(BaseNode[ViewerSettings]):
         self._listen(topics.DIAGNOSTICS, scene.keep_diagnostics, watched)
         plans = bool(wanted & {standard.PATH, standard.UNCERTAINTY_MARKERS})
         self._listen(topics.PREDICTION, self._on_prediction, watched or plans)
-        poses = bool(wanted & {standard.ODOMETRY, standard.TRANSFORMS})
-        self._listen(topics.STATE, self._on_state, poses)
-        if self._unsent_track and standard.TRACK_MARKERS in wanted:
-            markers = standard.track_markers(self._unsent_track)
+        if self._track and not self._track_sent and standard.TRACK_MARKERS in wanted:
+            markers = standard.track_markers(self._track, self._frame)
             self._outputs[standard.TRACK_MARKERS].publish(markers)
-            self._unsent_track = None
+            self._track_sent = True
 
     def _listen(self, topic: topics.Topic, callback: Callable[[Any], None], needed: bool) -> None:
         if needed and topic not in self._streams:
@@ -82,17 +80,13 @@ class ViewerNode(BaseNode[ViewerSettings]):
         except (ValueError, LookupError, TypeError) as error:
             self.warn("setup", f"cannot show this controller's track: {error}")
             return
-        self._unsent_track = track
+        self._track, self._track_sent = track, False
         self._scene.set_up(track, car_width)
 
-    def _on_state(self, state: CarState) -> None:
-        if state.quality >= CarState.LOST or not math.isfinite(state.x + state.y + state.yaw):
-            return
-        if standard.ODOMETRY in self._wanted:
-            self._outputs[standard.ODOMETRY].publish(standard.odometry(state, self._frame))
-        if standard.TRANSFORMS in self._wanted:
-            transforms = [standard.transform(state, self._frame)]
-            self._outputs[standard.TRANSFORMS].publish(standard.TFMessage(transforms=transforms))
+    def _on_settings(self, settings: NodeSettings) -> None:
+        self._scene.keep_settings(settings)
+        if (frame := to_map_frame(settings)) and frame != self._frame:
+            self._frame, self._track_sent = frame, False
 
     def _on_prediction(self, plan: Prediction) -> None:
         self._scene.keep("prediction", plan)

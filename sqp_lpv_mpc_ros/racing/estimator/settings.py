@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from ...errors import InputError
 from ...settings import Settings, setting
 
 
@@ -33,3 +34,16 @@ class EstimatorSettings(Settings):
     lost_after: float = setting(
         0.3, "Time without a usable pose until the estimate is lost", "s", within=(0.02, 2.0)
     )
+    map_frame: str = setting("map", "Name of the track's frame, in every header and in TF")
+    body_frame: str = setting(
+        "", "Name of the car's frame; if empty, base_link, with any namespace but /car as a prefix"
+    )
+
+    def check(self) -> None:
+        if not self.map_frame:
+            raise InputError("map_frame must not be empty")
+        if self.map_frame == self.body_frame:
+            raise InputError(f"map_frame and body_frame are both {self.map_frame!r}")
+        for name in ("map_frame", "body_frame"):
+            if (frame := getattr(self, name)).startswith("/"):
+                raise InputError(f"{name} is {frame!r}, but TF refuses a leading slash")

@@ -86,7 +86,7 @@ def test_a_user_watches_switches_and_stops_a_race(graph, find_site, tmp_path):
 
         os.kill(graph.pid("viewer"), signal.SIGSTOP)
         page.wait_for("#stale", "no answer from the viewer")
-        tick = statuses[-1].tick
+        tick = graph.fresh(statuses).tick
         graph.wait_until(lambda: statuses[-1].tick > tick + 30, "ticks with a paused viewer")
         os.kill(graph.pid("viewer"), signal.SIGCONT)
         page.wait_for("#freshness", "live")
@@ -101,7 +101,7 @@ def test_a_user_watches_switches_and_stops_a_race(graph, find_site, tmp_path):
         driver.execute_script("document.getElementById('arm').focus()")
         ActionChains(driver).send_keys(Keys.SPACE).perform()
         page.wait_for("#safety-reason", topics.STOPPED_ON_REQUEST)
-        assert not graph.wait(0.5, graph.is_driving)
+        assert not graph.drives_now() and not graph.wait(0.5, graph.is_driving)
 
         laps = Laps(lap_times=[5.0, 4.25, 4.5, 9.0], algorithms=["lpv", "lpv", "lpv", "<b>"])
         graph.publisher(topics.LAPS).publish(laps)

@@ -7,18 +7,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from scipy.spatial.transform import Rotation
 
 from sqp_lpv_mpc_ros.racing.track import load_track
 
 pytest.importorskip("rclpy")
 
-from sqp_lpv_mpc_ros.msg import CarState, ControllerSetup, Prediction
+from sqp_lpv_mpc_ros.msg import ControllerSetup, NodeSettings, Prediction
 from sqp_lpv_mpc_ros.nodes.messages import topics
 from sqp_lpv_mpc_ros.nodes.messages.convert import header, to_seconds
 from sqp_lpv_mpc_ros.nodes.viewer import standard
 
-STATE = CarState(header=header(12.5), x=1.0, y=2.0, yaw=2.5, vx=3.0, vy=-0.5, yaw_rate=0.25)
 PLAN = Prediction(
     header=header(12.5),
     period=0.25,
@@ -27,10 +25,6 @@ PLAN = Prediction(
     yaw=[math.pi / 2] * 3,
     backoff=[0.0, 0.1, 0.2],
 )
-
-
-def angles(turn):
-    return Rotation.from_quat([turn.x, turn.y, turn.z, turn.w]).as_euler("xyz")
 
 
 def converted(graph, source, messages, output):
@@ -43,23 +37,6 @@ def converted(graph, source, messages, output):
     graph.wait_until(lambda: not publisher.get_subscription_count(), "the viewer to let go")
     graph.node.destroy_publisher(publisher)
     return received
-
-
-def test_odometry_has_the_pose_in_the_map_and_velocities_in_the_body(site):
-    lost = CarState(quality=CarState.LOST)
-    for odometry in converted(site.graph, topics.STATE, [STATE, lost, STATE], standard.ODOMETRY):
-        pose, twist = odometry.pose.pose, odometry.twist.twist
-        assert (odometry.header, odometry.child_frame_id) == (STATE.header, "watched/base_link")
-        assert (pose.position.x, pose.position.y) == (1.0, 2.0)
-        assert angles(pose.orientation) == pytest.approx([0, 0, 2.5])
-        assert (twist.linear.x, twist.linear.y, twist.angular.z) == (3.0, -0.5, 0.25)
-
-
-def test_the_transform_goes_from_the_map_to_the_car():
-    stamped = standard.transform(STATE, standard.body_frame("/car"))
-    assert (stamped.header.frame_id, stamped.child_frame_id) == ("map", "base_link")
-    assert (stamped.transform.translation.x, stamped.transform.translation.y) == (1.0, 2.0)
-    assert angles(stamped.transform.rotation) == pytest.approx([0, 0, 2.5])
 
 
 def test_the_path_stamps_each_stage_with_its_time(site):
@@ -85,6 +62,10 @@ def test_the_track_markers_lie_on_the_borders(site):
     for marker, side in zip(received[0].markers, (0.23, -0.23), strict=False):
         lateral = [track.project(point.x, point.y).lateral for point in marker.points]
         assert lateral == pytest.approx([side] * 1000, abs=1e-3)
+        assert marker.header.frame_id == "map"
+    renamed = NodeSettings(node="estimator", settings='{"map_frame": "world"}')
+    graph.publisher(topics.NODE_SETTINGS).publish(renamed)
+    graph.wait_until(lambda: received[-1].markers[0].header.frame_id == "world", "the new frame")
 
 
 def test_rviz_is_set_up_for_the_topics_and_frames_that_exist():
