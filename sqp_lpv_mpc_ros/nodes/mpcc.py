@@ -46,7 +46,7 @@ class MpccNode(BaseNode[MpccSettings]):
         track, car = self.settings.load_track(), self.settings.load_car()
         self._controller = Controller(self.settings, track, car)
         self._log = ControllerLog(self, self._controller, track, car)
-        self._referee = Referee(track, car.width)
+        self._referee = Referee.for_car(track, car)
         self._deadlines = Deadlines(self.settings.period)
         self._missed_when_diagnosed = 0
         self._state: tuple[Estimate, bytes] | None = None  # the newest, and its message

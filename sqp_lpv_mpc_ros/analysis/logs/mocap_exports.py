@@ -51,7 +51,8 @@ class _Row(NamedTuple):
 def find_export(table: Table, body: str | None) -> Export | None:
     """The layout of `body` if the table is a known export. The table then skips its header."""
     rows = [
-        _Row(line, cells, [cell.casefold() for cell in cells]) for line, cells in table.head.items()
+        _Row(line, cells, [" ".join(cell.casefold().split()) for cell in cells])
+        for line, cells in table.head.items()
     ]
     for reader in (_qtm, _motive, _vicon):
         if export := reader(table, rows, body):
@@ -94,7 +95,11 @@ def _qtm(table: Table, rows: Sequence[_Row], body: str | None) -> Export | None:
     if headings:
         table.use_header(headings.line)
         starts = [i - _QTM_MATRIX for i, word in enumerate(headings.words) if word == "rot[0]"]
-        bodies = {headings.cells[i][:-1].strip(): i for i in starts if i >= 0}
+        bodies = {
+            headings.cells[i][:-1].strip(): i
+            for i in starts
+            if i >= 0 and headings.words[i].endswith("x")
+        }
         clock = headings.words.index("time") if "time" in headings.words else None
     elif names:
         bodies, clock = _qtm_by_count(table, rows, names)

@@ -91,7 +91,7 @@ def check_poses(path: Path, poses: Array) -> list[str]:
             f"{path}: yaw does not follow the direction of travel; "
             "check x, y and yaw, their units and the up axis"
         ]
-    if (turn := _lasting_peak(speeds * abs(_yaw_rates(poses)), poses)) > _HARDEST_TURN:
+    if (turn := _lasting_peak(_sideways_accelerations(poses), poses)) > _HARDEST_TURN:
         raise _wrong_unit(path, f"corners at {turn:.3g} m/s^2")
     warnings = _check_timing(path, poses)
     if slip.sideways:
@@ -100,6 +100,15 @@ def check_poses(path: Path, poses: Array) -> list[str]:
             f"is turned, add --marker-offset 0,0,{slip.angle:.2f}"
         )
     return warnings
+
+
+def _sideways_accelerations(poses: Array) -> Array:
+    """Speed times the turn rate of the path, which unlike the yaw rate stays small in a spin."""
+    (rows, travel), stride = _travel(poses), _stride(poses)
+    velocity, times = travel[:, 0] + 1j * travel[:, 1], poses[rows, 0]
+    before, after = velocity[:-stride], velocity[stride:]
+    turn = abs(np.angle(after * before.conj())) / np.maximum(times[stride:] - times[:-stride], 1e-9)
+    return turn * np.minimum(abs(before), abs(after))
 
 
 def _yaw_rates(poses: Array) -> Array:

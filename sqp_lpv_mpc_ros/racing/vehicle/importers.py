@@ -22,6 +22,7 @@ from ...settings import Declaration
 GRAVITY = 9.81  # m/s^2
 _SHAPE = 1.5  # Pacejka's C for a tyre that is known only by its stiffness and its peak
 _FITTED_SLIP = 0.4  # rad
+_LARGEST_FRICTION = 10.0
 _NUMBER = Declaration(1.0, "A number", "", -1e6, 1e6)
 # What those projects call each quantity, in lower case.
 _KEYS = {
@@ -122,7 +123,11 @@ def _forzaeth(values: _Values) -> Imported:
 
 def _full_size_mpcc(values: _Values) -> Imported:
     car = _chassis("Liniger's MPCC, full size", values)
-    _pacejka_tyres(car, values)
+    if values.number("Df") > _LARGEST_FRICTION:  # some branches give D in newtons
+        tyres = (letter + axle for letter in "BCD" for axle in "fr")
+        car.parameters |= {name: abs(values.number(name)) for name in tyres}
+    else:
+        _pacejka_tyres(car, values)
     names = {"Cm1": "Cm1", "Cm2": "Cm2", "Cd0": "Cr0", "Cd2": "Cr2"}
     car.parameters |= {ours: values.number(theirs) for ours, theirs in names.items()}
     car.notes.append("left out the downforce and the separate brakes")
@@ -145,6 +150,8 @@ def _chassis(source: str, values: _Values) -> Imported:
     for theirs, ours in (("s_max", "steer"), ("sv_max", "steer_rate")):
         if theirs in values:
             car.tuning[f"mpcc.limits.{ours}"] = values.positive(theirs)
+    if "s_max" in values:
+        car.tuning["simulator.steering_limit"] = values.positive("s_max")
     return car
 
 
@@ -165,10 +172,10 @@ def _linear_tyres(car: Imported, values: _Values) -> None:
 def _pacejka_tyres(car: Imported, values: _Values) -> None:
     for axle in "fr":
         stiffness, shape, peak, curvature = _coefficients(values, axle)
-        # A negative B belongs to a slip angle of the other sign.
-        tyre: Sequence[float] = abs(stiffness), shape, peak * values.positive("mu", 1.0)
+        # A negative B or C belongs to a slip angle of the other sign.
+        tyre: Sequence[float] = abs(stiffness), abs(shape), peak * values.positive("mu", 1.0)
         if not min(tyre) > 0:
-            raise InputError(f"B{axle}, C{axle} and D{axle} must not be 0, nor C or D negative")
+            raise InputError(f"B{axle}, C{axle} and D{axle} must not be 0, nor D negative")
         if abs(curvature) > 1e-6:
             tyre, error = _without_curvature(tyre, curvature)
             car.notes.append(

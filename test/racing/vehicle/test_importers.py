@@ -66,9 +66,12 @@ def test_forzaeth_tyres_keep_their_curve(tmp_path, document):
         np.testing.assert_allclose(side_force(car, axle, slip), peak * curve, atol=0.005 * peak)
 
 
-def test_the_full_size_mpcc_car(tmp_path):
-    car = load_car(write(tmp_path, json.dumps(FULL_SIZE), "model.json"))
-    assert (car.Bf, car.Df, car.Cd2, car.length) == pytest.approx((9, 1.5 * 981, 1.2, 2.8))
+@pytest.mark.parametrize("tyres", [{}, {"Bf": 9, "Cf": -1.4}, {"Df": 1471.5, "Dr": 1471.5}])
+def test_the_full_size_mpcc_car_in_each_of_its_conventions(tmp_path, tyres):
+    car = load_car(write(tmp_path, json.dumps(FULL_SIZE | tyres), "model.json"))
+    assert (car.Bf * car.Cf, car.Df, car.Cd2, car.length) == pytest.approx(
+        (12.6, 1.5 * 981, 1.2, 2.8)
+    )
 
 
 @pytest.mark.parametrize(
