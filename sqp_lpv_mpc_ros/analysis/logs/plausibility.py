@@ -12,7 +12,7 @@ from scipy.ndimage import median_filter
 from ...arrays import Array
 from ...errors import InputError
 from ...racing.mocap_frames import ALIGNED, mean_slip
-from .log import typical_period
+from .log import SAME_TIME, typical_period
 
 _SLOWEST_RATE, _FASTEST_RATE = 5.0, 2000.0  # Hz
 _SPAN = 0.1  # s over which the direction of travel is taken
@@ -124,7 +124,9 @@ def _check_timing(path: Path, poses: Array) -> list[str]:
     the estimator repairs those.
     """
     intervals = np.diff(poses[:, 0])
-    ticks = intervals / max(float(np.quantile(intervals, 0.1)), 1e-9)
+    if (tick := float(np.quantile(intervals, 0.1))) < SAME_TIME:
+        return []  # bursts
+    ticks = intervals / tick
     if np.mean(abs(ticks - ticks.round()) < _EVEN) < 0.9:
         return []
     points = poses[:, 1] + 1j * poses[:, 2]

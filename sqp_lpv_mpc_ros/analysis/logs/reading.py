@@ -90,6 +90,8 @@ def _poses(path: Path, samples: dict[str, Array], recording: Recording) -> Array
     poses = samples.get("pose", np.empty((0, 4)))
     if samples.keys() >= {"x", "y", "yaw"}:
         poses = _joined([samples[name] for name in ("x", "y", "yaw")])
+    # Some drivers publish each frame twice.
+    poses = poses[np.diff(poses, axis=0, prepend=np.nan).any(axis=1)]
     # Mocap systems write zeros, or repeat the last pose, while they cannot see the car.
     if len(poses) >= _FEWEST_POSES:
         poses = poses[~_is_filler(poses)]

@@ -42,6 +42,12 @@ def test_a_wrong_unit_shows_though_the_car_is_mostly_parked(tmp_path, factor, sp
     assert read_log(path, [f"{axis}={axis}@{1 / factor}" for axis in "xy"]).warnings == []
 
 
+def test_frames_that_come_twice_count_once(tmp_path):
+    clean = circle(T - 2)
+    log = read_log(write_log(tmp_path, {name: values.repeat(2) for name, values in clean.items()}))
+    assert (log.poses[:, 1].tolist(), log.warnings) == (clean["x"].tolist(), [])
+
+
 def test_a_fast_car_that_spins_is_no_wrong_unit(tmp_path):
     t = np.arange(2000) / 100
     spin = {"t": t, "x": 40 * t, "y": 0 * t, "yaw": 2 * np.pi * np.clip(t - 10, 0, 1)}
