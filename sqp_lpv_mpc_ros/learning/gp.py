@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Mapping
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +22,14 @@ from .hyperparameters import Hyperparameters
 MAX_POINTS = 2000
 SELECTIONS = ("informative", "random", "oldest")
 _SOURCE = Path(__file__).with_name("c") / "gp.c"
+
+
+class _Sweep(NamedTuple):
+    """The data when `c/factor.h` began to refresh the factor, and each update since."""
+
+    inputs: Array
+    targets: Array
+    updates: list[tuple[int, list[float]]]  # the point that left, or -1; features and targets
 
 
 class GaussianProcess:
@@ -53,20 +64,19 @@ class GaussianProcess:
         self.added = 0  # since the last `clear`, the dropped ones too
         self._seed = seed
         self._inputs, self._targets = np.zeros((capacity, features)), np.zeros((capacity, outputs))
-        self._redundancies = np.zeros(capacity)
-        self._library = load_library(_SOURCE)
+        self._sample, self._prediction = np.zeros(features + outputs), np.zeros((2, outputs))
+        self._sweeps = [_Sweep(*(table[:0] for table in (self._inputs, self._targets)), [])]
+        self._library = load_library(_SOURCE, flags=[f"-DFEATURES={features}"])
         self._posterior = Struct(
-            _SOURCE,
+            _SOURCE.with_name("kernel.h"),
             "gp",
             outputs=outputs,
-            features=features,
             capacity=capacity,
             inputs=self._inputs,
             targets=self._targets,
-            scaled=np.zeros((outputs, capacity, features)),
-            factors=np.zeros((outputs, capacity, capacity)),
-            weights=np.zeros((outputs, capacity)),
-            redundancies=self._redundancies,
+            memory=np.zeros(self._library.memory_doubles(outputs, capacity)),
+            sample=self._sample,
+            prediction=self._prediction,
             **vars(hyperparameters),
         )
 
@@ -82,7 +92,8 @@ class GaussianProcess:
 
     def clear(self) -> None:
         """Forget all data."""
-        self._posterior.members.count = self.added = 0
+        self._fit(self._inputs[:0], self._targets[:0])
+        self.added = 0
 
     def add(self, features: ArrayLike, targets: ArrayLike) -> None:
         """Learn from one sample, or from a row for each of several."""
@@ -90,18 +101,53 @@ class GaussianProcess:
         targets = _rows("targets", targets, self._targets.shape[1])
         if len(features) != len(targets):
             raise InputError(f"there are {len(features)} features but {len(targets)} targets")
-        capacity = len(self._inputs)
-        for index in range(len(features)):
-            row = self.count
-            if row == capacity:
-                if index and self.selection == "informative":
-                    self._library.fit(self._posterior.pointer)
-                self._drop(self._least_wanted())
-                row -= 1
-            self._inputs[row], self._targets[row] = features[index], targets[index]
-            self._posterior.members.count = row + 1
+        room = min(len(self._inputs) - self.count, len(features)) if len(features) > 1 else 0
+        if room:
+            inputs, known = self.data
+            self._fit(np.vstack([inputs, features[:room]]), np.vstack([known, targets[:room]]))
+            self.added += room
+        for sample in np.hstack([features, targets])[room:].tolist():
+            self._update(self._least_wanted(), sample)
             self.added += 1
-        self._library.fit(self._posterior.pointer)
+
+    def observe(self, y: Array, targets: Array) -> tuple[list[float], list[float]]:
+        """Learn from the `targets` at one (state, input). Returns the means and the variances
+        that it gave there before, which the update finds on its way."""
+        sample = self.projection.dot(y).tolist() + targets.tolist()
+        if len(sample) != len(self._sample) or not math.isfinite(sum(sample)):
+            raise InputError(f"a sample needs finite features and {len(self._targets.T)} targets")
+        self._update(self._least_wanted(), sample)
+        self.added += 1
+        means, variances = self._prediction.tolist()
+        return means, variances
+
+    def snapshot(self) -> dict[str, Array]:
+        """Earlier data and the updates since, from which `restore` gets back every bit.
+
+        The factor is updated in place, so its rounding depends on the last updates: on at most
+        twice as many as it has points.
+        """
+        first = self._sweeps[0]
+        updates = [(gone, *sample) for sweep in self._sweeps for gone, sample in sweep.updates]
+        return {
+            "inputs": first.inputs,
+            "targets": first.targets,
+            "updates": np.array(updates).reshape(-1, 1 + len(self._sample)),
+        }
+
+    def restore(self, snapshot: Mapping[str, ArrayLike]) -> None:
+        """Go back to a `snapshot` of a GP with the same prior and capacity. It keeps `added`."""
+        inputs = _rows("inputs", snapshot["inputs"], self._inputs.shape[1])
+        targets = _rows("targets", snapshot["targets"], self._targets.shape[1])
+        updates = _rows("updates", snapshot["updates"], 1 + len(self._sample))
+        capacity, gone = len(self._inputs), updates[:, 0]
+        full = len(inputs) + np.arange(len(updates)) >= capacity
+        possible = np.where(full, np.isin(gone, np.arange(capacity)), gone == -1).all()
+        if not (possible and len(inputs) == len(targets) <= capacity >= len(updates) / 2):
+            raise InputError(f"this is no snapshot of a GP of {capacity} points")
+        self._fit(inputs, targets)
+        for row, *sample in updates.tolist():
+            self._update(int(row), sample)
 
     def predict(self, features: ArrayLike) -> tuple[Array, Array]:
         """Means and variances, with a row for each row of `features`."""
@@ -125,17 +171,30 @@ class GaussianProcess:
         return _GpStages(self, self.projection, points, anchors)
 
     def _least_wanted(self) -> int:
+        """The point that must make room, or -1."""
+        posterior = self._posterior.members
+        if posterior.count < posterior.capacity:
+            return -1
         if self.selection == "oldest":
             return 0
         if self.selection == "random":
             # Seeding by the count leaves no generator state to save.
             return int(np.random.default_rng((self._seed, self.added)).integers(self.count))
-        self._library.rate_points(self._posterior.pointer)
-        return int(self._redundancies.argmax())
+        return posterior.least_informative
 
-    def _drop(self, row: int) -> None:
-        for table in (self._inputs, self._targets):
-            table[row:-1] = table[row + 1 :]
+    def _fit(self, inputs: Array, targets: Array) -> None:
+        count = len(inputs)
+        self._inputs[:count], self._targets[:count] = inputs, targets
+        self._posterior.set(count=count, refreshed=0)
+        if count:
+            self._library.fit(self._posterior.pointer)
+        self._sweeps = [_Sweep(*self.data, [])]
+
+    def _update(self, gone: int, sample: list[float]) -> None:
+        self._sample[:] = sample
+        self._sweeps[-1].updates.append((gone, sample))
+        if self._library.update(self._posterior.pointer, gone):
+            self._sweeps = [self._sweeps[-1], _Sweep(*self.data, [])]
 
 
 class _GpStages(ResidualStages):
@@ -154,17 +213,21 @@ class _GpStages(ResidualStages):
             projection=projection,
             points=points,
             anchors=anchors,
+            memory=np.empty(gp._library.query_doubles(len(gp._inputs))),
             values=self.values,
             variances=self.variances,
             jacobians=self.jacobians,
         )
 
     def linearise(self, quadrature: Quadrature | None, *, with_variance: bool) -> None:
-        if quadrature is not None and quadrature is not self._quadrature:
-            positions, shares = quadrature.full
-            self._query.set(positions=positions, shares=shares)
+        if quadrature is not self._quadrature:
+            if quadrature is None:
+                self._query.set(rules=0)
+            else:
+                sizes, positions, shares = quadrature.ladder
+                self._query.set(rule_sizes=sizes, positions=positions, shares=shares)
+                self._query.set(rules=len(sizes), tolerance=quadrature.tolerance)
             self._quadrature = quadrature
-        self._query.members.nodes = 0 if quadrature is None else len(quadrature.full[0])
         self._query.members.with_variance = with_variance
         self._predict(self._query.pointer)
 

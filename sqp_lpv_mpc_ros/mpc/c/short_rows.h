@@ -1,5 +1,7 @@
 // Rows of a size that the compiler knows, held in vector registers. Spare lanes are zero.
 #pragma once
+#include <stddef.h>
+
 #include "vector.h"
 
 #define VECTORS(size) (((size) + LANES - 1) / LANES)
@@ -7,6 +9,9 @@
 #define AT(vectors, i) ((double *)(vectors))[i]
 
 typedef double loose_vec __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+
+// The first place in `memory` at which a vector may lie. The memory has one vector to spare.
+INLINE void *aligned(double *memory) { return memory + -(size_t)memory / 8 % LANES; }
 
 // Vector `v` of `size` numbers. Nothing beyond them is read.
 INLINE vec read_part(const double *row, int v, int size) {

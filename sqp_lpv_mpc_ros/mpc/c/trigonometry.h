@@ -3,15 +3,6 @@
 // A call to libmvec spills every vector register, and sin and cos cannot share their work.
 #pragma once
 
-// The even and odd terms are summed apart, which halves the latency.
-INLINE vec polynomial(vec z, const double *terms, int count) {
-  vec sums[2];
-#pragma GCC unroll 16
-  for (int i = count - 1; i >= 0; i--)
-    sums[i % 2] = i >= count - 2 ? splat(terms[i]) : sums[i % 2] * (z * z) + terms[i];
-  return sums[0] + z * sums[1];
-}
-
 // sin(angle + quarters pi/2), from Taylor series on [-pi/4, pi/4].
 INLINE vec turned_sine(vec angle, int quarters) {
   static const double sine[] = {-1 / 6.0,        1 / 120.0,        -1 / 5040.0, 1 / 362880.0,

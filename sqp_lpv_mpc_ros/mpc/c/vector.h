@@ -54,6 +54,15 @@ INLINE double lane_max(vec a) {
   return most;
 }
 
+// The even and odd terms are summed apart, which halves the latency.
+INLINE vec polynomial(vec z, const double *terms, int count) {
+  vec sums[2];
+#pragma GCC unroll 16
+  for (int i = count - 1; i >= 0; i--)
+    sums[i % 2] = i >= count - 2 ? splat(terms[i]) : sums[i % 2] * (z * z) + terms[i];
+  return sums[0] + z * sums[1];
+}
+
 #define BY_LANE(name)                                                                              \
   INLINE vec v_##name(vec a) {                                                                     \
     for (int lane = 0; lane < LANES; lane++) a[lane] = name(a[lane]);                              \

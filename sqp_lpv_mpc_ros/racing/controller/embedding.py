@@ -32,4 +32,5 @@ def method(settings: MpccSettings) -> Sqp | Lpv:
     }
     rule = GaussLegendre if lpv.quadrature == "gauss_legendre" else Rectangular
     own_states = _POSE_AND_PROGRESS if lpv.frame == "stage" else ()
-    return Lpv(anchors[lpv.anchor], rule(lpv.nodes, lpv.tolerance), own_states, rule(lpv.gp_nodes))
+    gp_rule = rule(lpv.gp_nodes, lpv.tolerance * settings.rate)  # the GP's outputs are per second
+    return Lpv(anchors[lpv.anchor], rule(lpv.nodes, lpv.tolerance), own_states, gp_rule)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+import math
+import operator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -88,14 +90,20 @@ class Learner:
 
     def learn(self, sample: Sample) -> PredictionError:
         """Predict the sample, and then add it to the data."""
-        self._point[0] = sample.point
-        self._probe.linearise(None, with_variance=True)
         if self._gp and self._settings.gp.learn:
-            self._gp.add(self._gp.projection @ sample.point, sample.error)
-        return PredictionError(
-            tuple((sample.error * self._settings.period).tolist()),
-            tuple((self._probe.values[0] * self._scale).tolist()),
-            tuple((np.sqrt(self._probe.variances[0] + self._noise) * self._scale).tolist()),
+            means, variances = self._gp.observe(sample.point, sample.error)
+        else:
+            self._point[0] = sample.point
+            self._probe.linearise(None, with_variance=True)
+            means, variances = self._probe.values[0].tolist(), self._probe.variances[0].tolist()
+        period, scale = self._settings.period, self._scale
+        totals = map(operator.add, variances, self._noise)
+        return PredictionError._make(
+            [
+                tuple([error * period for error in sample.error.tolist()]),
+                tuple([mean * scale for mean in means]),
+                tuple([math.sqrt(total) * scale if total >= 0 else math.nan for total in totals]),
+            ]
         )
 
     def save(self, path: str | Path) -> None:
@@ -103,16 +111,24 @@ class Learner:
         self._stored().save(path)
 
     def snapshot(self) -> dict[str, Any] | None:
-        """All of the GP, in JSON's types."""
+        """All of the GP, in JSON's types and arrays."""
         if self._gp is None:
             return None
-        return {"file": self._stored().to_dict(), "added": self._gp.added, "trained": self._trained}
+        return {
+            "file": self._stored().to_dict(),
+            "added": self._gp.added,
+            "trained": self._trained,
+            "capacity": self._settings.gp.points,
+            "history": self._gp.snapshot(),
+        }
 
     def restore(self, snapshot: dict[str, Any] | None) -> None:
         """Go back to what `snapshot` gave."""
         if snapshot and self._gp:
-            self._use_gp(GpFile.from_dict(snapshot["file"])).added = int(snapshot["added"])
-            self._trained = bool(snapshot["trained"])
+            gp = self._use_gp(GpFile.from_dict(snapshot["file"]))
+            if snapshot.get("capacity") == self._settings.gp.points:  # 0.1.0 kept no history
+                gp.restore(snapshot["history"])
+            gp.added, self._trained = int(snapshot["added"]), bool(snapshot["trained"])
 
     def _stored(self) -> GpFile:
         if self._gp is None:
@@ -137,7 +153,7 @@ class Learner:
 
     def _use(self, model: Any, scale: float, noise: Array) -> None:
         """`scale` turns the model's outputs into errors over one period."""
-        self._scale, self._noise = scale, noise
+        self._scale, self._noise = scale, noise.tolist()
         matrix = scale * np.eye(len(State))[:, VELOCITIES]
         # A yaw rate that drifts during a stage has already turned the car by its end.
         matrix[State.YAW] = matrix[State.YAW_RATE] * self._settings.period / 2

@@ -54,8 +54,8 @@ def riccati_on_random_qps(rng):
     return [random_qps.riccati_case(rng, sizes, kind) for kind in random_qps.KINDS * 2]
 
 
-def random_gp(rng, variables):
-    outputs, features = rng.integers(1, 5, 2)
+def random_gp(rng, variables, features):
+    outputs = rng.integers(1, 5)
     prior = Hyperparameters(
         rng.uniform(0.5, 2, (outputs, features)), np.full(outputs, 1e-2), np.full(outputs, 1e-4)
     )
@@ -68,14 +68,15 @@ def random_gp(rng, variables):
     return gp
 
 
-def gps_of_random_sizes(rng):
+def gps_of_random_sizes(rng, features):
     for _ in range(20):
         variables = rng.integers(1, 9)
-        gp = random_gp(rng, variables)
+        gp = random_gp(rng, variables, features)
+        gp.restore(gp.snapshot())
         for _ in range(2):
             points, anchors = rng.normal(size=(2, rng.integers(1, 60), variables))
             stages = gp.stages(points, anchors)
-            for rule in (None, GaussLegendre(int(rng.integers(1, 9)))):
+            for rule in (None, GaussLegendre(int(rng.integers(1, 9)), 1e-4)):
                 stages.linearise(rule, with_variance=True)
                 assert np.isfinite(stages.jacobians).all()
             gp.clear()
@@ -108,7 +109,7 @@ def random_problem(rng, horizon):
     )
 
 
-def closed_loop_on_a_random_problem(rng):
+def closed_loop_on_a_random_problem(rng, features):
     seed = rng.integers(1 << 30)
     for horizon in (1, *rng.integers(2, 20, 3).tolist()):  # these share their compiled code
         problem = random_problem(np.random.default_rng(seed), horizon)
@@ -118,7 +119,7 @@ def closed_loop_on_a_random_problem(rng):
             solver.method = (Sqp(), Lpv(quadrature=GaussLegendre(8, 1e-6)))[tick % 2]
             solver.resimulate = tick % 4 == 3
             if tick == 4:
-                gp = random_gp(rng, sizes.variables)
+                gp = random_gp(rng, sizes.variables, features)
                 outputs = len(gp.hyperparameters.signal_variances)
                 solver.residual = Residual(gp, 0.1 * rng.normal(size=(sizes.states, outputs)))
             if tick == 2:
@@ -141,8 +142,9 @@ def everything():
             cases += riccati_on_random_qps(rng)
         os.environ["SQP_LPV_MPC_SIMD"] = targets[seed % len(targets)]
         hpipm_on_random_qps(rng)
-        gps_of_random_sizes(rng)
-        closed_loop_on_a_random_problem(rng)
+        features = rng.integers(1, 7)
+        gps_of_random_sizes(rng, features)
+        closed_loop_on_a_random_problem(rng, features)
     return cases
 
 

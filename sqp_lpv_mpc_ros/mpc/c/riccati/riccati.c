@@ -24,11 +24,8 @@ struct call {
   double unit, curvature, slope;
 };
 
-// One spare vector lets the memory be aligned.
 int stage_doubles(void) { return sizeof(struct stage) / 8; }
 int block_doubles(int N) { return ((N + 1) * NR / LANES + 2) * (sizeof(struct block) / 8); }
-
-static void *aligned(double *memory) { return memory + (-(size_t)memory / 8) % LANES; }
 
 static struct barrier barrier_of(const struct call *c) {
   struct block *blocks = aligned(c->block_memory);
