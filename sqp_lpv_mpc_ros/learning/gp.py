@@ -65,7 +65,7 @@ class GaussianProcess:
         self._seed = seed
         self._inputs, self._targets = np.zeros((capacity, features)), np.zeros((capacity, outputs))
         self._sample, self._prediction = np.zeros(features + outputs), np.zeros((2, outputs))
-        self._sweeps = [_Sweep(*(table[:0] for table in (self._inputs, self._targets)), [])]
+        self._sweeps = [_Sweep(self._inputs[:0], self._targets[:0], [])]
         self._library = load_library(_SOURCE, flags=[f"-DFEATURES={features}"])
         self._posterior = Struct(
             _SOURCE.with_name("kernel.h"),

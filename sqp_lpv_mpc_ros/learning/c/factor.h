@@ -53,6 +53,7 @@ INLINE void multiply_rows(struct products *p, const vec *row, int width, int row
     vec a = first[v], b = second[v], squares = diagonal[v];
     UNROLLED(r, rows) {
       const vec entries = row[r * width + v];
+      __builtin_prefetch(row + (width + v) * rows + r);  // the next rows
       a += factors[0][r] * entries, b += factors[1][r] * entries, squares += entries * entries;
     }
     first[v] = a, second[v] = b, diagonal[v] = squares;
@@ -132,6 +133,7 @@ static double remove_point(const struct output *o, int gone, const vec *column) 
     const double entry = AT(row, gone), length = sqrt(squared += entry * entry);
     const double inverse = 1 / length, cosine = pivot * inverse, sine = entry * inverse;
     for (int v = 0; v < VECTORS(j); v++) {
+      __builtin_prefetch(row + VECTORS(j) + v, 1, 2);
       const vec entries = without(row, v, gone, j), other = carried[v];
       to[v] = cosine * entries - sine * other, carried[v] = cosine * other + sine * entries;
     }

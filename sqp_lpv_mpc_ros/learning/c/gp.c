@@ -120,8 +120,11 @@ INLINE void add_tile(const struct output *o, int first, const vec *columns, int 
   const double *rows = (const double *)(o->factor + row_start(first));
   const int stride = first + LANES, end = stride < o->count ? stride : o->count;
   vec sums[LANES][3] = {{{0}}};
-  for (int m = 0; m < end; m++)
-    UNROLLED(r, LANES) UNROLLED(b, batches) sums[r][b] += rows[r * stride + m] * columns[b * o->count + m];
+  for (int m = 0; m < end; m++) {
+    __builtin_prefetch(rows + LANES * (stride + m), 0, 2);  // the next tile's rows
+    UNROLLED(r, LANES) UNROLLED(b, batches)
+      sums[r][b] += rows[r * stride + m] * columns[b * o->count + m];
+  }
   UNROLLED(r, LANES) UNROLLED(b, batches) if (first + r < end) norms[b] += sums[r][b] * sums[r][b];
 }
 
@@ -148,7 +151,7 @@ void predict(const struct query *q) {
       gather_features(q, q->points, first + batches * LANES, points[batches]);
       if (q->rules) gather_features(q, q->anchors, first + batches * LANES, anchors[batches]);
     }
-    for (int w = 0; w < q->gp->outputs; w++) {
+    for (int w = q->gp->outputs - 1; w >= 0; w--) {  // an update leaves the last in the cache
       const struct output o = output(q->gp, w);
       for (int b = 0; b < batches; b++)
         predict_mean(q, &o, w, first + b * LANES, points[b], anchors[b],
