@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import time
-from typing import Literal
+from collections.abc import Callable
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array
 from ..errors import InputError
+from ..settings import unknown_name
+from . import diagnosis
 from .backends import make_backend
 from .binding import Struct
+from .convergence import Convergence, Goal, Steps
 from .data import ProblemData, filled
 from .linearisation import ITERATION_SOURCE, Linearisation
 from .method import Lpv, Method, Sqp
@@ -73,6 +77,8 @@ class Solver:
         self._stepping = self._iterate_struct(self.linearisation)
         self._evaluating = self._iterate_struct(self._truth)
         self._backend = make_backend(backend, self.linearisation.qp, qp_tolerance, self.points)
+        self._convergence = Convergence(self, self._truth)
+        self._reason: str | Callable[[], str] = "no iteration has run"
         self._initialised = self._prepared = False
         self._status, self._iterations, self._qp_iterations = Status.FAILED, 0, 0
         self._preparation_time = self._feedback_time = 0.0
@@ -112,6 +118,7 @@ class Solver:
         self._states[:], self._inputs[:] = new_states, new_inputs
         self._state[:] = self._first_state
         self._initialised, self._prepared = True, False
+        self._convergence.skip_full_steps = False
 
     def shift(self) -> None:
         """Move on by one step: each stage takes the next one's values, and the last repeats."""
@@ -152,6 +159,10 @@ class Solver:
                 self._status = Status.FAILED
             elif self.resimulate:
                 self.simulate()
+        if self._status is not Status.SOLVED:
+            self._reason = diagnosis.shortfall(
+                self._status, self.linearisation, self.data, self._state
+            )
         self._prepared, self._iterations = False, 1
         self._feedback_time = time.perf_counter() - start
         return self._status
@@ -162,7 +173,7 @@ class Solver:
         self._truth.linearise()
         cost, stage_cost = self._truth.complete(with_hessian=False)
         self._library.evaluate(self._evaluating.pointer)
-        return Result(
+        result = Result(
             self._status,
             self._states.copy(),
             self._inputs.copy(),
@@ -174,6 +185,7 @@ class Solver:
             self._preparation_time,
             self._feedback_time,
         )
+        return result if self._status is Status.SOLVED else result.because(self._reason)
 
     @property
     def defects(self) -> Array:
@@ -192,35 +204,30 @@ class Solver:
         *,
         until: Literal["kkt", "scheduling"] | None = None,
         tolerance: float = 1e-6,
-        max_iterations: int = 100,
+        max_iterations: int = 500,
+        steps: Steps = "auto",
     ) -> Result:
         """Iterate until the KKT residuals, or the change in the scheduling sequence, are small.
 
         By default SQP uses the first test. LPV-MPC uses the second, since it converges to a
-        feasible point that need not be a KKT point (Lemma 2). KKT residuals hold zero-order states
-        fixed, so with those the first test includes the second.
+        feasible point that need not be a KKT point (Lemma 2).
+
+        `steps="full"` takes the paper's full Gauss-Newton steps. `"globalised"` takes the exact
+        Hessian with a line search, or for LPV-MPC with a damped step, and survives an infeasible
+        QP. `"auto"` takes full steps and globalised ones if 100 of those do not converge.
         """
         until = until or ("scheduling" if isinstance(self.method, Lpv) else "kkt")
         if until not in ("kkt", "scheduling") or max_iterations < 1:
             raise InputError("solve needs until='kkt' or 'scheduling', and at least one iteration")
-        zero_order = self.auxiliary is not None or self.chance_constraints is not None
-        totals = np.zeros(4)
-        status = Status.MAX_ITERATIONS
-        while status is Status.MAX_ITERATIONS and totals[0] < max_iterations:
-            self.prepare(state)
-            before = self.points.copy()
-            qp_status = self.feedback(state)
-            totals += (1, self._qp_iterations, self._preparation_time, self._feedback_time)
-            distances = list(self.result().kkt) if until == "kkt" else []
-            if until == "scheduling" or zero_order:
-                distances.append(np.abs(self.points - before).max())
-            if qp_status is Status.FAILED:
-                status = Status.FAILED
-            elif np.max(distances) <= tolerance:
-                status = Status.SOLVED
-        self._status = status
-        self._iterations, self._qp_iterations = int(totals[0]), int(totals[1])
-        self._preparation_time, self._feedback_time = totals[2:].tolist()
+        if steps not in get_args(Steps):
+            raise InputError(unknown_name("kind of steps", str(steps), get_args(Steps)))
+        self._measure(state)
+        goal = Goal(until, tolerance, max_iterations)
+        outcome = self._convergence.run(self, self._state.copy(), goal, steps)
+        self._status, self._reason, self._prepared = outcome.status, outcome.reason, False
+        self._iterations, self._qp_iterations = outcome.iterations, outcome.qp_iterations
+        self._preparation_time = outcome.preparation_time
+        self._feedback_time = outcome.feedback_time
         return self.result()
 
     def simulate(self) -> None:

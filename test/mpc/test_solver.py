@@ -126,7 +126,7 @@ def test_converged_lpv_is_feasible_and_dearer_than_the_optimum(anchor):
 def test_lpv_that_cycles_is_not_called_solved():
     """From the origin a product's mean Jacobian is half the true one, so each step overshoots."""
     solver = make_solver(Lpv(OriginAnchor()))
-    result = solver.solve(START)
+    result = solver.solve(START, steps="full", max_iterations=100)
     assert result.status is Status.MAX_ITERATIONS
     assert abs(solver.step(START).inputs - result.inputs).max() > 0.01
     assert_allclose(solver.step(START).inputs, result.inputs, atol=1e-6)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _LABELS = {
 }
 _QUADRATURE = mpc.Rectangular(20)
 _TOLERANCE = 1e-6
+_FULL_STEPS: dict[str, Any] = {"steps": "full", "max_iterations": 100}  # the paper's iteration
 _FIRST_ITERATIONS = 10
 _STEPS, _QUICK_STEPS = 80, 10
 
@@ -76,7 +78,7 @@ def _method(name: str) -> mpc.Sqp | mpc.Lpv:
 def _anchor_at_the_optimum(solver: mpc.Solver, state: Array, *, start_there: bool) -> None:
     states, inputs = solver.states.copy(), solver.inputs.copy()
     solver.method = mpc.Sqp()
-    optimum = solver.solve(state, until="scheduling", tolerance=1e-10)
+    optimum = solver.solve(state, until="scheduling", tolerance=1e-10, **_FULL_STEPS)
     solver.method = mpc.Lpv(mpc.TrajectoryAnchor(optimum.states, optimum.inputs), _QUADRATURE)
     if not start_there:
         solver.reset(states, inputs)
@@ -97,7 +99,7 @@ def _run(name: str, steps: int) -> _Outcome:
     state, plans = HANGING, []
     for _ in range(steps):
         begin_step(state)
-        plans.append(solver.solve(state, until="scheduling", tolerance=_TOLERANCE))
+        plans.append(solver.solve(state, until="scheduling", tolerance=_TOLERANCE, **_FULL_STEPS))
         state = cart_pendulum.advance(state, solver.inputs[0])
         solver.shift()
 

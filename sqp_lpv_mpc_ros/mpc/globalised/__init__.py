@@ -1,0 +1,1 @@
+"""The steps that `Solver.solve` takes where full Gauss-Newton steps do not converge."""
