@@ -9,6 +9,7 @@ is to shorten the secant: anchors at the iterate give SQP.
 from __future__ import annotations
 
 import math
+import operator
 
 import numpy as np
 
@@ -27,13 +28,14 @@ class AnchorGuard:
     """
 
     def __init__(self, car: Car, period: float) -> None:
-        self._per_grip = 1 / (period * np.array(car.grip))
+        self._weights = [(period * grip) ** -2 for grip in car.grip]
         self._release = period / _RELEASE_TIME
 
     def next_pull(self, pull: float, defects: Array) -> float:
         """The pull for the next QP, after a step that left these `Solver.defects`."""
-        shares = defects[:, VELOCITIES] * self._per_grip
-        excess = math.sqrt(np.vdot(shares, shares) / len(shares)) / _TOLERATED - 1
+        squares = np.add.reduce(defects * defects).tolist()[VELOCITIES]
+        share = math.sqrt(sum(map(operator.mul, squares, self._weights)) / len(defects))
+        excess = share / _TOLERATED - 1
         return min(max(excess, pull - self._release, 0.0), 1.0)
 
 

@@ -11,7 +11,7 @@ from ...arrays import Array
 from ..commands import Ramp, Setpoint
 from ..estimate import Estimate, Quality
 from ..track import Track
-from ..vehicle import MOTION_SIZE, VELOCITIES, MotionModel, State, wrap_angle
+from ..vehicle import MotionModel, State, wrap_angle
 from ..vehicle.car import Car
 from . import refusals
 
@@ -67,10 +67,11 @@ class DelayPredictor:
         motion, elapsed = estimate.motion, 0.0
         for ramp in in_flight:
             motion, elapsed = self._model.advance(motion, *ramp), elapsed + ramp[0]
+        x, y, yaw, vx, vy, yaw_rate = motion.tolist()
         if drift is not None:
-            motion[VELOCITIES] += drift * elapsed
-            motion[State.YAW] += drift[-1] * elapsed**2 / 2
-        x, y, yaw = motion[: State.VX].tolist()
+            forward, sideways, turning = drift.tolist()
+            vx, vy = vx + forward * elapsed, vy + sideways * elapsed
+            yaw, yaw_rate = yaw + turning * elapsed**2 / 2, yaw_rate + turning * elapsed
         place = self._track.project(x, y, near=near, yaw=yaw)
         if near is not None and not place.clearance >= 0:
             elsewhere = self._track.project(x, y, yaw=yaw)
@@ -81,9 +82,7 @@ class DelayPredictor:
         turned = wrap_angle(yaw - place.heading)
         if abs(turned) > _BACKWARDS:
             return refusals.FACING_BACKWARDS
-        self.state[:MOTION_SIZE] = motion
-        self.state[State.YAW] = place.heading + turned
-        self.state[State.TORQUE :] = *setpoint, place.progress
+        self.state[:] = x, y, place.heading + turned, vx, vy, yaw_rate, *setpoint, place.progress
         return ""
 
     def is_near(self, planned: Array, period: float) -> bool:

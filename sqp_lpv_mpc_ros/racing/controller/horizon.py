@@ -14,8 +14,8 @@ from ...mpc.data import ProblemData
 from ...settings import unknown_name
 from ..commands import Setpoint
 from ..track import Track
-from ..vehicle import State
 from ..vehicle.car import Car
+from .centre_line import CentreLine
 from .problem import Formulation
 from .settings import MpccSettings
 from .stage import CENTRE_LINE, VARIABLES
@@ -33,7 +33,7 @@ class Horizon:
 
     `start_time` is when stage 0 acts, on the controller's clock, and `times` count from there.
     `setpoint` is the torque and steer at that moment. `centre` is the centre line at each stage's
-    planned progress, with the room to its `left` and `right`.
+    planned progress, with the room to its `left` and `right`; each tick overwrites its arrays.
     """
 
     def __init__(
@@ -49,7 +49,9 @@ class Horizon:
         self.times = settings.period * np.arange(settings.horizon + 1)
         self.start_time = 0.0
         self.setpoint: Setpoint = (0.0, 0.0)
-        self.centre = track.sample(points[:, State.PROGRESS])
+        columns = [list(formulation.parameters).index(name) for name in CENTRE_LINE]
+        self._centre_line = CentreLine(track, points, data.stage_parameters, columns)
+        self.centre = self._centre_line.samples
         self._formulation, self._data = formulation, data
         self._slack_shares = np.append(np.linspace(1.0, _LAST_SLACK_SHARE, settings.horizon), 1.0)
 
@@ -58,7 +60,6 @@ class Horizon:
         plan.flags.writeable = False
         self._planned = dict(zip(VARIABLES, plan.T, strict=True))
         self._parameters = dict(zip(formulation.parameters, data.stage_parameters.T, strict=True))
-        self._centre_line = [self._parameters[name] for name in CENTRE_LINE]
         self._rows = {
             name: (slice(None if name in formulation.terminal_rows else -1), row)
             for name, row in formulation.rows.items()
@@ -132,7 +133,7 @@ class Horizon:
     def keep_corridor_open(self) -> None:
         """Where the corridor's sides meet or cross, leave a narrow gap half-way between them."""
         (lower, upper), least = self.bounds(CORRIDOR), _NARROWEST_CORRIDOR * self.car.width
-        if (upper - lower).min() < 2 * least:
+        if min((upper - lower).tolist()) < 2 * least:
             middle = (upper + lower) / 2
             np.minimum(lower, middle - least, out=lower)
             np.maximum(upper, middle + least, out=upper)
@@ -140,12 +141,7 @@ class Horizon:
     def follow_plan(self, start_time: float, setpoint: Setpoint) -> None:
         """Give each stage the piece of track at its planned progress. Terms never call this."""
         self.start_time, self.setpoint = start_time, setpoint
-        planned = self._planned["progress"]
-        self.centre = centre = self.track.sample(planned)
-        x, y, cos, sin, progress, heading = self._centre_line
-        x[:], y[:], progress[:], heading[:] = centre.x, centre.y, planned, centre.heading
-        np.cos(centre.heading, out=cos)
-        np.sin(centre.heading, out=sin)
+        self._centre_line.follow()
 
     def _columns(self, names: Sequence[str]) -> list[tuple[slice, list[int]]]:
         """The stages that have all of these outputs, and their columns there."""

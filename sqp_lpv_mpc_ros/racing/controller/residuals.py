@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -50,12 +51,12 @@ class Sampler:
     def __init__(self, car: Car, period: float) -> None:
         self._model, self._period = MotionModel(car), period
         self._slowest = car.blend_speed
-        self._largest = _CRASH * np.array(car.grip)
+        self._largest = [_CRASH * grip for grip in car.grip]
 
     def sample(self, before: Array, after: Array, ramps: Iterable[Ramp]) -> Sample | None:
         """The sample between two motions, or None if the car was nearly at rest or crashed."""
-        ramps = list(ramps)
-        if not ramps or not min(before[State.VX], after[State.VX]) >= self._slowest:
+        ramps, start, end = list(ramps), before.tolist(), after.tolist()  # lists are the quicker
+        if not ramps or not min(start[State.VX], end[State.VX]) >= self._slowest:
             return None
         predicted, duration, torque, steer = before, 0.0, 0.0, 0.0
         for length, first, last in ramps:
@@ -63,14 +64,15 @@ class Sampler:
             duration += length
             torque += length * (first[0] + last[0]) / 2
             steer += length * (first[1] + last[1]) / 2
-        error = (after[VELOCITIES] - predicted[VELOCITIES]) / duration
-        if not (np.abs(error) <= self._largest).all():
+        misses = map(operator.sub, end[VELOCITIES], predicted.tolist()[VELOCITIES])
+        error = [miss / duration for miss in misses]
+        if not all(map(operator.le, map(abs, error), self._largest)):
             return None
         first, last, half = ramps[0][1], ramps[-1][2], self._period / 2
         torque_rate, steer_rate = (last[0] - first[0]) / duration, (last[1] - first[1]) / duration
-        point = np.zeros(len(VARIABLES))
-        point[:MOTION_SIZE] = before
+        point = [0.0] * len(VARIABLES)
+        point[:MOTION_SIZE] = start
         point[State.TORQUE] = torque / duration - torque_rate * half
         point[State.STEER] = steer / duration - steer_rate * half
         point[_RATES : _RATES + 2] = torque_rate, steer_rate
-        return Sample(point, error)
+        return Sample(np.array(point), np.array(error))

@@ -92,7 +92,8 @@ class Track:
         table = np.array([x, y, heading, curvature, *room, left, right])
         changes = np.roll(table, -1, axis=1) - table
         changes[2], changes[3] = curvature * self._step, 0.0
-        self._table = np.vstack([table[:6], changes[:6]])
+        # A row has the `TrackSamples` at its progress, and then their changes to the next row.
+        self.table = np.vstack([table[:6], changes[:6]]).T.copy()
         # Python's own floats make the scalar search several times faster than NumPy's.
         searched = [0, 1, 2, 6, 7]
         self._rows = np.vstack([table[searched], changes[searched]]).T.tolist()
@@ -102,7 +103,7 @@ class Track:
         position = np.asarray(progress) / self._step
         whole = np.floor(position)
         laps, index = np.divmod(whole.astype(np.intp), self._size)
-        rows = self._table.take(index, axis=1)
+        rows = self.table.take(index.T, axis=0).T
         x, y, heading, curvature, left, right = rows[:6] + rows[6:] * (position - whole)
         return TrackSamples(x, y, heading + laps * self.turning, curvature, left, right)
 
@@ -183,7 +184,7 @@ class Track:
 
     def narrowing(self) -> tuple[Array, Array, Array]:
         """Even progresses over one lap, and how much room tight corners take left and right."""
-        left, right = self._columns[3:] - self._table[4:6]
+        left, right = self._columns[3:] - self.table.T[4:6]
         return np.linspace(0.0, self.length, self._size, endpoint=False), left, right
 
     def to_dict(self) -> dict[str, Any]:

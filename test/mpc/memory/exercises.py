@@ -12,6 +12,7 @@ import casadi as ca
 import numpy as np
 from mpc import random_qps
 
+from sqp_lpv_mpc_ros.config import load_config
 from sqp_lpv_mpc_ros.learning import GaussianProcess, Hyperparameters
 from sqp_lpv_mpc_ros.learning.gp import SELECTIONS
 from sqp_lpv_mpc_ros.mpc import (
@@ -30,6 +31,7 @@ from sqp_lpv_mpc_ros.mpc import (
 )
 from sqp_lpv_mpc_ros.mpc.backends import make_backend
 from sqp_lpv_mpc_ros.mpc.compiler import supported_targets
+from sqp_lpv_mpc_ros.racing.controller.centre_line import CentreLine
 
 
 def hpipm_on_random_qps(rng):
@@ -132,6 +134,17 @@ def closed_loop_on_a_random_problem(rng, features):
         assert solver.step(np.full(sizes.states, np.nan)).status is Status.FAILED
 
 
+def centre_line_anywhere(rng):
+    track = load_config().mpcc.load_track()
+    for stages in rng.integers(1, 60, 5):
+        points, parameters = np.zeros((stages, 12)), np.zeros((stages, 6))
+        centre_line = CentreLine(track, points, parameters, range(6))
+        edges = [0.0, -1e-300, track.length, 1e300, -1e18, np.inf, np.nan]
+        for progress in (rng.uniform(-99, 99, stages), rng.choice(edges, stages)):
+            points[:] = progress[:, None]
+            centre_line.follow()
+
+
 def everything():
     del os.environ["LD_PRELOAD"]  # it would slow the compiler down
     targets, cases = supported_targets(), []
@@ -142,6 +155,7 @@ def everything():
             cases += riccati_on_random_qps(rng)
         os.environ["SQP_LPV_MPC_SIMD"] = targets[seed % len(targets)]
         hpipm_on_random_qps(rng)
+        centre_line_anywhere(rng)
         features = rng.integers(1, 7)
         gps_of_random_sizes(rng, features)
         closed_loop_on_a_random_problem(rng, features)
