@@ -5,6 +5,7 @@ tries, without the Python that passes it the matrices.
 """
 
 import copy
+import functools
 import time
 
 import numpy as np
@@ -41,8 +42,8 @@ def record_lap():
     return StageQp(qp.sizes, qp.slack_linear.copy(), qp.slack_quadratic.copy()), ticks
 
 
-def default_backend(qp, points, tolerance=TOLERANCE):
-    backend = make_backend("hpipm", qp, tolerance, points)
+def our_backend(name, qp, points, tolerance=TOLERANCE):
+    backend = make_backend(name, qp, tolerance, points)
 
     def solve(iterate):
         start = time.perf_counter()
@@ -157,7 +158,8 @@ def with_osqp(qp, _):
 
 
 SOLVERS = {
-    "`hpipm`, our default": default_backend,
+    "`riccati`, our default": functools.partial(our_backend, "riccati"),
+    "`hpipm`": functools.partial(our_backend, "hpipm"),
     "acados' HPIPM, its defaults": acados(),
     "the same in `SPEED` mode": acados(hpipm_mode="SPEED"),
     **{
@@ -176,7 +178,7 @@ SOLVERS = {
 def main():
     qp, ticks = record_lap()
     points = np.zeros_like(qp.steps)
-    exact = default_backend(qp, points, 1e-9)
+    exact = our_backend("hpipm", qp, points, 1e-9)
     solvers = {name: make(qp, points) for name, make in SOLVERS.items()}
     results = {name: [] for name in solvers}
     for numbers, iterate in ticks[::2]:

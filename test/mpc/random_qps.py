@@ -11,7 +11,8 @@ from sqp_lpv_mpc_ros.mpc.backends.riccati import Riccati
 from sqp_lpv_mpc_ros.mpc.problem import Sizes
 from sqp_lpv_mpc_ros.mpc.stage_qp import StageQp
 
-KINDS = ("plain", "all_soft", "degenerate", "unstable", "badly_scaled", "infeasible")
+KINDS = ("plain", "all_soft", "degenerate", "unstable", "infeasible")
+KINDS += ("badly_scaled", "uneven_weights", "odd_units")
 
 
 def empty_qp(horizon, states, inputs, constraints):
@@ -27,6 +28,8 @@ def fill(qp, rng, kind="plain"):
     """Write a QP whose bounds lie around a random trajectory. Returns the factor on its cost."""
     nx, nz = qp.sizes.states, qp.sizes.variables
     roots = rng.normal(size=qp.hessians.shape) / np.sqrt(nz)
+    if kind == "uneven_weights":
+        roots *= 10 ** rng.uniform(-1, 3, (nz, 1))
     if kind == "degenerate":
         roots[:, :, 1:] = 0.0
     qp.hessians[:] = roots @ roots.transpose(0, 2, 1) + np.diag(0.1 * (np.arange(nz) >= nx))
@@ -62,10 +65,27 @@ def fill(qp, rng, kind="plain"):
         qp.lower[0, nx:nz], qp.upper[0, nx:nz] = feasible[0, nx:] - 1, feasible[0, nx:] + 1
         reach = np.abs(qp.dynamics[0, 0, nx:]).sum()
         qp.lower[1, 0], qp.upper[1, 0] = feasible[1, 0] + reach + rng.uniform(0.01, 1), np.inf
+    if kind == "odd_units":
+        _change_units(qp, 10 ** rng.uniform(-3, 3, qp.sizes.rows))
     factor = 10.0 ** rng.choice([-9, -5, 5, 9]) if kind == "badly_scaled" else 1.0
     for array in (qp.hessians, qp.gradients, qp.slack_linear, qp.slack_quadratic):
         array *= factor
     return factor
+
+
+def _change_units(qp, units):
+    """State each row in its own unit, as with millimetres beside kilonewtons."""
+    states, variables = units[: qp.sizes.states], units[: qp.sizes.variables]
+    qp.hessians *= np.outer(variables, variables)
+    qp.gradients *= variables
+    qp.dynamics *= variables / states[:, None]
+    qp.constraint_jacobians *= variables / units[len(variables) :, None]
+    qp.defects /= states
+    qp.initial_step /= states
+    qp.lower /= units
+    qp.upper /= units
+    qp.slack_linear *= units
+    qp.slack_quadratic *= units**2
 
 
 def cost_and_violation(qp, steps):

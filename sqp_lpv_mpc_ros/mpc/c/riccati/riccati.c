@@ -53,6 +53,10 @@ static void size_cost(struct call *c, const struct barrier *barrier) {
   c->unit = fmin(fmax(1, least), fmax(sqrt(least) * sqrt(most), c->slope));
 }
 
+static double largest_size(const struct call *c) {
+  return fmax(c->unit, fmax(c->slope, c->curvature));
+}
+
 void load(struct call *c) {
   struct barrier barrier = barrier_of(c);
   for (int k = 0; k <= c->qp->horizon; k++) load_stage(barrier.stages + k, c->qp, k);
@@ -71,7 +75,7 @@ static void start(const struct call *c, struct barrier *barrier, int warm) {
   memcpy(barrier->stages->value.z, c->qp->initial_step, 8 * NX);
   complete_rows(barrier->stages, &barrier->stages->value);
   if (warm) start_bounds(barrier, c->qp->multipliers, WARM_ROOM, WARM_PRODUCT * c->unit);
-  else start_bounds(barrier, NULL, 1, c->unit);
+  else start_bounds(barrier, NULL, 1, largest_size(c));
 }
 
 // The mean product after steps of these lengths, from the mean `now`.
@@ -124,7 +128,7 @@ static int iterate(struct call *c, struct barrier *barrier, int warm) {
     if (iteration == most || (iteration > 5 && primal > c->tolerance)) {
       double force;
       const int index = most_strained(barrier, &force);
-      const double bearable = 1e10 * fmax(c->unit, fmax(c->slope, c->curvature));
+      const double bearable = 1e10 * largest_size(c);
       if (force > bearable || (iteration == most && index >= 0 && primal > sqrt(c->tolerance)))
         return c->stage = index / NR, c->row = index % NR, INFEASIBLE;
       if (iteration == most) return fmax(primal, dual) <= sqrt(c->tolerance) ? INACCURATE : STALLED;
@@ -140,7 +144,7 @@ static int iterate(struct call *c, struct barrier *barrier, int warm) {
     struct reach reach = direction(c, barrier, softness);
     if (!warm && iteration == regularisations && barrier->pairs) {
       advance_stages(barrier->stages, N, 1, 1);
-      reflect_bounds(barrier, 1, c->unit);
+      reflect_bounds(barrier, 1, largest_size(c));
       continue;
     }
     if (barrier->pairs) reach = correct(c, barrier, reach, mean, softness, warm);
