@@ -1,6 +1,7 @@
 """Race every shipped car on every shipped track with `riccati` and with `hpipm`, and count.
 
-The runs are in lock step, with noise and delay. Exits with 1 if `riccati` fails more QPs.
+The runs are in lock step, with noise and delay. Cars of 1:10 get the tracks four times as large.
+Exits with 1 if `riccati` fails more QPs.
 """
 
 import itertools
@@ -25,9 +26,10 @@ def shipped(kind):
 
 def race(car, track, backend):
     """Counts over the four algorithms, and the sum of their last laps' times."""
-    counts = Counter()
+    counts, is_large = Counter(), load_config(car=car).mpcc.load_car().width >= 0.2
     for seed, algorithm in enumerate(ALGORITHMS):
         overrides = [f"mpcc.algorithm={algorithm}", f"mpcc.backend={backend}"]
+        overrides.append(f"mpcc.track_scale={4 if is_large else 1}")
         run = simulate(load_config(track=track, car=car, overrides=overrides), laps=LAPS, seed=seed)
         counts.update(tick.report.status for tick in run.ticks)
         counts["fallbacks"] += getattr(run.controller.solver._backend, "fallbacks", 0)
