@@ -14,6 +14,7 @@ from ..namespaces import parse_namespace
 from ..racing.controller.settings import MpccSettings
 from ..racing.track import Track
 from ..racing.vehicle.car import Car
+from ..racing.vehicle.models import car_from_dict
 from .reader import Bag, Message, stamp_seconds
 from .topics import TOPICS, full_name
 
@@ -175,7 +176,7 @@ class CarRecording:
             )
         with self.reading("track or car"):
             track = Track.from_dict(json_object(setup.track))
-            car = Car().updated(json_object(setup.car))
+            car = car_from_dict(json_object(setup.car))
         stamp = stamp_seconds(setup.header.stamp)
         return ControllerRun(
             stamp, setup.package_version, track, car, self.settings(setup.settings)
