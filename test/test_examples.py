@@ -24,8 +24,19 @@ def check_robust_tube(nominal, wall, robust, _):
     assert wall - 0.05 < robust <= wall
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_example(path, capsys):
+def check_race_and_plot(lap_time):
+    assert 4.5 < lap_time < 5.5
+    assert Path("lap.png").stat().st_size > 10_000
+    assert len((ROOT / "examples/race_and_plot.py").read_text().splitlines()) <= 15
+
+
+PLUG_INS = ("keep_right", "downforce")  # raced in test_extension_examples.py
+SCRIPTS = sorted(path for path in ROOT.glob("examples/*.py") if path.stem not in PLUG_INS)
+
+
+@pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.stem)
+def test_example(path, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(str(path), run_name="__main__")
     numbers = re.findall(r"-?\d+\.\d+", capsys.readouterr().out)
     globals()[f"check_{path.stem}"](*map(float, numbers))

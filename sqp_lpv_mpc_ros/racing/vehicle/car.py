@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 import casadi as ca
 
-from ...settings import Settings, setting
+from ...errors import InputError
+from ...settings import Settings, setting, unknown_name
 
 Force = Any  # in N: a CasADi expression, or a number
 _C = TypeVar("_C", bound="Car")
@@ -113,6 +114,13 @@ class Car(Settings):
         car = object.__new__(cls)
         vars(car).update(zip(cls.parameter_names(), ca.vertsplit(parameters), strict=True))
         return car
+
+    def symbols_replaced(self: _C, **symbols: ca.SX) -> _C:
+        """Within `derivative`: this car with other expressions for some of its parameters."""
+        names = self.parameter_names()
+        for name in symbols.keys() - set(names):
+            raise InputError(unknown_name("car parameter", name, names))
+        return self.with_symbols(ca.vertcat(*(symbols.get(n, getattr(self, n)) for n in names)))
 
     def to_radio(self, torque: float, steer: float) -> tuple[float, float]:
         """The throttle and steering to send so that the model's `torque` and `steer` act."""

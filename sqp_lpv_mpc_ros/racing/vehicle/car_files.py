@@ -61,6 +61,8 @@ class CarFile(NamedTuple):
 
 def read_car(name_or_path: str | Path) -> CarFile:
     """A shipped car or a car file. What is probably a mistake gives an `InputWarning`."""
+    if ".py:" in str(name_or_path):
+        return CarFile(vehicle_model(str(name_or_path))(), {}, "a vehicle model's defaults", [])
     path = locate("car", name_or_path)
     document, doubts = read_yaml(path), list[str]()
     try:
