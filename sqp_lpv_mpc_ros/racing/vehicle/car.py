@@ -64,6 +64,9 @@ class Car(Settings):
     steer_lag: float = setting(
         0.0, "Time constant with which the wheels follow the steering", "s", within=(0.0, 1.0)
     )
+    torque_lag: float = setting(
+        0.0, "Time constant with which the motor follows the throttle", "s", within=(0.0, 1.0)
+    )
 
     def derivative(self, motion: ca.SX, torque: ca.SX, steer: ca.SX) -> ca.SX:
         """The time derivative of (x, y, yaw, vx, vy, yaw_rate), smooth at rest and in reverse.
