@@ -7,7 +7,9 @@ import pytest
 from graph_harness import Graph
 from scipy.spatial.transform import Rotation
 
+from sqp_lpv_mpc_ros.errors import InputError
 from sqp_lpv_mpc_ros.nodes.messages import odometry
+from sqp_lpv_mpc_ros.racing.estimator import EstimatorSettings
 
 SPEED, RADIUS, PERIOD = 1.5, 0.5, 0.01
 
@@ -124,6 +126,19 @@ def test_odometry_and_tf_have_the_pose_in_the_map_and_velocities_in_the_body(gra
 
 def test_the_default_namespace_has_the_plain_body_frame():
     assert odometry.body_frame("/car") == "base_link"
+
+
+@pytest.mark.parametrize(
+    ("frames", "cause"),
+    [
+        ({"map_frame": ""}, "must not be empty"),
+        ({"body_frame": "map"}, "are both 'map'"),
+        ({"map_frame": "/world"}, "leading slash"),
+    ],
+)
+def test_frame_names_that_tf_would_refuse_are_refused(frames, cause):
+    with pytest.raises(InputError, match=cause):
+        EstimatorSettings(**frames)
 
 
 def test_it_follows_a_best_effort_publisher_through_every_fault(graph):

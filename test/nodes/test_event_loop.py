@@ -1,8 +1,8 @@
 """The nodes' own event loop, and the same behaviour under rclpy's executor, its fallback."""
 
+import dataclasses
 import threading
 import time
-from dataclasses import dataclass
 
 import pytest
 import rclpy
@@ -15,6 +15,7 @@ from std_srvs.srv import Trigger
 
 from sqp_lpv_mpc_ros.errors import InputError
 from sqp_lpv_mpc_ros.nodes.base import BaseNode
+from sqp_lpv_mpc_ros.nodes.estimator import EstimatorNode
 from sqp_lpv_mpc_ros.nodes.launch import event_loop
 from sqp_lpv_mpc_ros.nodes.messages import topics, wire
 from sqp_lpv_mpc_ros.nodes.messages.convert import state_message, to_seconds
@@ -27,7 +28,7 @@ ASK = topics.Service("ask", "", "")
 on_both = pytest.mark.parametrize("rig", ["ours", "rclpy's"], indirect=True)
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Range(Settings):
     low: float = setting(0.0, "", live=True)
     high: float = setting(1.0, "", live=True)
@@ -188,6 +189,16 @@ def test_timers_run_while_a_service_waits_in_its_thread(rig):
     assert (reply.result().success, reply.result().message) == (True, "True")
 
 
+def test_a_reply_that_finds_no_reader_is_sent_again(rig):
+    """This client's requests arrive but its reader never matches, as when it is new."""
+    node, sent = rig.node, []
+    service = node.create_service(Trigger, "ask", lambda _, response: response)
+    send = service.send_response
+    service.send_response = lambda *reply: sent.append(send(*reply))
+    node.create_client(Trigger, "ask", qos_profile=topics.LATCHED).call_async(Trigger.Request())
+    rig.spin_until(lambda: len(sent) > 1)
+
+
 @on_both
 def test_a_refusal_in_a_thread_is_the_answer(rig):
     def refuse():
@@ -216,6 +227,23 @@ def test_changed_values_take_effect_together_if_they_can(rig):
     assert rig.load(size=4, high=7.0, low=8.0, lwo=1.0) == [False, True, False, False]
     assert rig.node.taken[1:] == [(5.0, 7.0)]
     assert rig.node.get_parameter("high").value == 7.0
+
+
+def test_an_estimator_that_is_behind_takes_every_pose_and_publishes_once(context):
+    simulated = [Parameter("use_sim_time", value=True)]
+    node = EstimatorNode(context=context, namespace="/behind", parameter_overrides=simulated)
+    rig, states = Rig(node), []
+    node.subscribe(dataclasses.replace(topics.STATE, reader_qos=None), states.append)
+    publisher = rig.publisher(topics.POSE)
+    node.get_clock().set_ros_time_override(Time(seconds=100.1))
+    rig.spin()
+    for frame in range(10):
+        publisher.publish(wire.write_pose(100 + frame / 100, "map", frame / 100, 0.0, 0.0))
+    rig.spin_until(lambda: states)
+    rig.spin()
+    assert node.health().values["poses"] == 10
+    node.destroy_node()
+    assert [to_seconds(state.pose_stamp) for state in states] == pytest.approx([100.09])
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import inspect
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from typing import TYPE_CHECKING, Any
@@ -29,6 +30,7 @@ Steps = Generator[None, None, Any]  # work that pauses at each `yield`, and retu
 _STEP_PAUSE = 0.001  # s between two steps of a service call
 _PARAMETER_PERIOD = 0.05  # s between two waits that include the parameter services
 _EVENT_PERIOD = 1.0  # s between two looks at events, such as a publisher of the wrong quality
+_REPLY_PATIENCE, _REPLY_PERIOD = 2.0, 0.02  # s for a new client to be discovered, s between tries
 _NEEDED = {
     "WaitSet": ("clear_entities", "add_subscription", "add_timer", "get_ready_entities", "wait"),
     "Subscription": ("take_message", "pointer"),
@@ -220,4 +222,15 @@ def _answer(service: Any, request: Any, header: Any) -> Steps:
         response = yield from callback.steps(request, response)
     elif inspect.iscoroutine(response := callback(request, response)):
         response = yield from response.__await__()
-    service.send_response(response, header)
+    give_up = time.monotonic() + _REPLY_PATIENCE
+    while not _send(service, response, header) and (now := time.monotonic()) < give_up:
+        while time.monotonic() < now + _REPLY_PERIOD:
+            yield
+
+
+def _send(service: Any, response: Any, header: Any) -> bool:
+    """False if DDS has not yet discovered the client's reader, which rclpy tells by a warning."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        service.send_response(response, header)
+    return not any("failed to send response" in str(warning.message) for warning in caught)

@@ -55,7 +55,7 @@ def run_node(create: Callable[[], BaseNode[Any]], *, low_priority: bool = False)
     """
     stop = _StopRequest()
     try:
-        with udp_only():
+        with udp_only(brief_replies=_runs_on_event_loop(create)):
             _join_ros()
             node = create()
         try:
@@ -81,8 +81,12 @@ def _join_ros() -> None:
         raise InputError(f"ROS refuses its arguments or environment: {error}") from None
 
 
+def _runs_on_event_loop(node_or_class: object) -> bool:
+    return bool(getattr(node_or_class, "priority", 0)) and event_loop.is_supported()
+
+
 def _executor(node: BaseNode[Any]) -> event_loop.EventLoop | SingleThreadedExecutor:
-    if node.priority and event_loop.is_supported():
+    if _runs_on_event_loop(node):
         return event_loop.EventLoop(node)
     executor = SingleThreadedExecutor()
     executor.add_node(node)

@@ -34,21 +34,29 @@ _PROFILE = """<profiles xmlns="http://www.eprosima.com">
   <builtin>{discovery}</builtin>
 </rtps></participant>
 </profiles>"""
+# A reply to a client that is not fully discovered yet blocks for this long, by default 100 ms.
+_BRIEF_REPLIES = """<data_writer profile_name="service"><qos><reliability><kind>RELIABLE</kind>
+  <max_blocking_time><sec>0</sec><nanosec>1000000</nanosec></max_blocking_time>
+</reliability></qos></data_writer>
+</profiles>"""
 _NO_MULTICAST = (
     "<metatrafficUnicastLocatorList><locator><udpv4/></locator></metatrafficUnicastLocatorList>"
 )
 
 
 @contextlib.contextmanager
-def udp_only() -> Iterator[None]:
-    """Initialise ROS and create the node inside this. The user's own DDS set-up is left alone."""
+def udp_only(*, brief_replies: bool = False) -> Iterator[None]:
+    """Initialise ROS and create the node inside this. The user's own DDS set-up is left alone.
+
+    `brief_replies` is for a node on `EventLoop`, which sends a reply again if it has timed out.
+    """
     release = _release()
     text = profile(os.environ, release) if _is_fast_dds() else None
     if text is None:
         yield
         return
     with tempfile.NamedTemporaryFile("w", suffix=".xml") as file:
-        file.write(text)
+        file.write(text.replace("</profiles>", _BRIEF_REPLIES) if brief_replies else text)
         file.flush()
         # Under any other range ROS adds shared memory again. The profile has the range instead.
         variable = _FILE if release >= _KILTED else _FILE_BEFORE_KILTED

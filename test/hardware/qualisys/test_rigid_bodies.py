@@ -10,7 +10,12 @@ from scipy.spatial.transform import Rotation
 from scripted_lab import parameters
 
 from sqp_lpv_mpc_ros.errors import RunError
-from sqp_lpv_mpc_ros.hardware.qualisys.rigid_bodies import TrackFrame, parse_bodies, placement
+from sqp_lpv_mpc_ros.hardware.qualisys.rigid_bodies import (
+    TrackFrame,
+    floor_pose,
+    parse_bodies,
+    placement,
+)
 
 IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
 angles, lengths = st.floats(-3.1, 3.1), st.floats(-10, 10)
@@ -85,3 +90,10 @@ def test_the_tracks_noise_is_averaged_but_a_move_is_followed_at_once():
     assert np.std(sideways[300:]) < 3 * 0.002 / 5
     frame.see(on_the_wire((0, 0.1, 0), Rotation.identity()))
     assert frame.pose_of(car) == pytest.approx((3.0, -0.1, 0.0))
+
+
+def test_the_cheap_way_gives_the_same_pose_in_qtms_own_frame():
+    for turn in Rotation.from_rotvec(np.random.default_rng(0).normal(size=(50, 3))):
+        body = (100.0, -2000.0, 30.0), tuple(turn.as_matrix().ravel(order="F"))
+        expected = TrackFrame().pose_of(placement(*body))
+        assert floor_pose(*body) == (expected and pytest.approx(expected, abs=1e-12))
