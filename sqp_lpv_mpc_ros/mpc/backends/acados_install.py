@@ -175,10 +175,49 @@ def _locked(path: Path) -> Iterator[int]:
 
 def ocp_solver(ocp: Any, name: str, folder: Path, build: bool) -> Any:
     """An `AcadosOcpSolver` for `ocp`, with the arguments that `build_cached` supplies."""
-    ocp.model.name, ocp.code_export_directory = name, str(folder)
-    return import_acados().AcadosOcpSolver(
-        ocp, json_file=str(folder / "ocp.json"), generate=build, build=build, verbose=False
-    )
+    ocp.model.name = name
+    place = _export_to(folder, ocp, "ocp.json")
+    return import_acados().AcadosOcpSolver(ocp, generate=build, build=build, verbose=False, **place)
+
+
+def l4acados_controller(ocp: Any, name: str, folder: Path, build: bool, **options: Any) -> Any:
+    """l4acados' `ResidualLearningMPC`, with the arguments that `build_cached` supplies.
+
+    Its own `build` compiles on every start, gives all models of one size the same name, and with
+    Cython passes a `json_file` that acados 0.6 no longer takes.
+    """
+    template = import_acados()
+
+    def build_in_cache(controller: Any, use_cython: bool, **_: Any) -> None:
+        controller.use_cython, controller.ocp.model.name = use_cython, name
+        for kind, solver in (("ocp", template.AcadosOcpSolver), ("sim", template.AcadosSimSolver)):
+            if (statement := getattr(controller, kind)) is None:
+                continue
+            place = _export_to(folder, statement, f"{kind}.json")
+            if not use_cython:
+                made = solver(statement, generate=build, build=build, verbose=False, **place)
+            elif not place:
+                made = solver.create_cython_solver(statement, generate=build, build=build)
+            else:
+                if build:
+                    solver.generate(statement, **place)
+                    solver.build(str(folder), with_cython=True)
+                made = solver.create_cython_solver(place["json_file"])
+            setattr(controller, f"{kind}_solver", made)
+
+    ocp.model.name = name
+    base = import_l4acados().controllers.ResidualLearningMPC
+    return type("CachedMpc", (base,), {"build": build_in_cache})(ocp, **options)
+
+
+def _export_to(folder: Path, statement: Any, json_name: str) -> dict[str, str]:
+    """Send an OCP's or integrator's code to `folder`. Gives what older solvers must be told too."""
+    if hasattr(statement, "code_gen_options"):
+        statement.code_gen_options.code_export_directory = str(folder)
+        statement.code_gen_options.json_file = json_name
+        return {}
+    statement.code_export_directory = str(folder)
+    return {"json_file": str(folder / json_name)}
 
 
 def set_stages(solver: Any, field: str, values: Array) -> None:

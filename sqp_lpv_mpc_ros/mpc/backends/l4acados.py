@@ -10,7 +10,7 @@ from ...arrays import Array
 from ..l4acados_model import QpDynamics
 from ..stage_qp import StageQp
 from .acados import Acados
-from .acados_install import import_l4acados, ocp_solver
+from .acados_install import import_l4acados, l4acados_controller
 
 
 class L4acados(Acados):
@@ -25,16 +25,11 @@ class L4acados(Acados):
         return [path.read_bytes() for path in sorted(folder.glob("*.py"))]
 
     def _make_solver(self, ocp: Any, name: str, folder: Path, build: bool) -> Any:
-        # l4acados would compile on every start, and give all models of one size the same name.
-        def build_in_cache(controller: Any, **_: Any) -> None:
-            controller.use_cython = False
-            controller.ocp_solver = ocp_solver(controller.ocp, name, folder, build)
-
-        cached = type("CachedMpc", (self._base,), {"build": build_in_cache})
-        ocp.model.name = name
         ocp.model.disc_dyn_expr = ocp.model.x  # unused, but acados wants dynamics
         model = QpDynamics(self._qp, self._points)
-        self._controller = cached(ocp, residual_model=model, use_cython=False, use_ocp_model=False)
+        self._controller = l4acados_controller(
+            ocp, name, folder, build, residual_model=model, use_cython=False, use_ocp_model=False
+        )
         return self._controller.ocp_solver
 
     def _prepare(self, parameters: Array) -> None:

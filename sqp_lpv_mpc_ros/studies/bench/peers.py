@@ -22,6 +22,7 @@ from ...mpc.backends.acados_install import (
     c_output_diverted,
     get_stages,
     import_l4acados,
+    l4acados_controller,
     ocp_solver,
     set_stages,
 )
@@ -136,7 +137,7 @@ class NativeL4acados(NativeAcados):
     """
 
     def __init__(self, config: Config, residual: Residual | None = None) -> None:
-        self._library = import_l4acados()
+        import_l4acados()
         if shutil.which("cython") is None:
             raise SetupError("l4acados is only fast with Cython; pip install cython")
         self._learned = {}
@@ -145,14 +146,7 @@ class NativeL4acados(NativeAcados):
         super().__init__(config)
 
     def _make_solver(self, ocp: Any, name: str, folder: Path, build: bool) -> Any:
-        ocp.model.name, ocp.code_export_directory = name, str(folder)
-        self._mpc = self._library.controllers.ResidualLearningMPC(
-            ocp,
-            build_c_code=build,
-            path_json_ocp=str(folder / "ocp.json"),
-            path_json_sim=str(folder / "sim.json"),
-            **self._learned,
-        )
+        self._mpc = l4acados_controller(ocp, name, folder, build, **self._learned)
         return self._mpc.ocp_solver
 
     def _solve(self, phase: int) -> int:
