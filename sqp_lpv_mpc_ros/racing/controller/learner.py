@@ -18,6 +18,7 @@ from ...mpc import ChanceConstraints, Problem, Residual
 from ...mpc.residual import residual_stages
 from ...user_code import blamed_on
 from ..vehicle import VELOCITIES, State
+from .model_speed import warn_if_slow
 from .residuals import OUTPUTS, Sample, projection
 from .settings import GpSettings, MpccSettings
 from .tick import Triple
@@ -57,6 +58,7 @@ class Learner:
             self._point[:] = _TRIAL_VALUE
             with blamed_on(settings.gp.model):
                 check_repeatable(self._probe)
+                warn_if_slow(self.residual.model, self._point, settings)
             return
         path = settings.gp.file if settings.gp.file and load_files else DEFAULT_GP
         stored = GpFile.load(path)
