@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from .config_rules import fitted_settings
 from .errors import InputError
 from .files.parameter_files import EVERY_NODE, read_parameter_file
 from .hardware.settings import CarInterfaceSettings, MocapSettings
@@ -94,7 +95,9 @@ def configure(
             groups[node] = getattr(defaults, node).updated(_section(values, node)).with_user_code()
         except InputError as error:
             raise InputError(f"{node}: {error}") from None
-    return dataclasses.replace(defaults, **groups)
+    config = dataclasses.replace(defaults, **groups)
+    changes = fitted_settings(config.mpcc, config.values(), stated)
+    return config.updated(changes) if changes else config
 
 
 def node_settings(node: str, defaults: _S, given: Mapping[str, object]) -> _S:

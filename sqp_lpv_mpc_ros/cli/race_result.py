@@ -23,7 +23,7 @@ class Outcome(Protocol):
     def missed_deadlines(self) -> int: ...
 
 
-def emit_race(outcome: Outcome, *, as_json: bool, failure: str = "") -> None:
+def emit_race(outcome: Outcome, *, as_json: bool, failure: str = "", stop_reason: str = "") -> None:
     """Print `outcome`. With a `failure`, exit with status 1."""
     import numpy as np
 
@@ -44,5 +44,6 @@ def emit_race(outcome: Outcome, *, as_json: bool, failure: str = "") -> None:
         "missed_deadlines": outcome.missed_deadlines,
         "ticks": ticks,
         "tick_ms": tick_ms,
+        "stop_reason": stop_reason,
     }
     emit(result, "\n".join(lines), as_json=as_json, failure=failure)

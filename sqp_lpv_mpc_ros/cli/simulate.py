@@ -26,6 +26,15 @@ _Seed = Annotated[
     int | None, typer.Option(min=0, max=2**31 - 1, help="Seed of the noise and of the GP.")
 ]
 _Trace = Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write every tick here.")]
+_Faults = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--fault",
+        metavar="NAME@SECONDS[:DURATION]",
+        help="stop, mpcc, estimator, mocap, radio, occlusion, stall, stuck or lifted. Without a "
+        "duration it lasts. Can be repeated.",
+    ),
+]
 _SaveGp = Annotated[Path | None, typer.Option(metavar="FILE", help="Write the learned GP here.")]
 
 
@@ -42,8 +51,9 @@ def run(
     trace: _Trace = None,
     save_gp: _SaveGp = None,
     as_json: JsonFlag = False,
+    faults: _Faults = None,
 ) -> None:
-    """Run the estimator and the controller in lock step, without ROS, as fast as they go."""
+    """Run estimator, controller and gate in lock step, without ROS, as fast as they go."""
     from ..config import load_config
     from ..files.atomic import check_writable
     from ..sim.lockstep import simulate
@@ -60,10 +70,11 @@ def run(
             laps=laps,
             ideal=ideal,
             seed=seed,
+            faults=faults or (),
             on_tick=lambda simulation, _: show(simulation.referee.laps_driven / laps),
         )
     if trace:
         write_trace(trace, result)
     if save_gp:
         result.controller.save_gp(save_gp)
-    emit_race(result, as_json=as_json, failure=result.failure)
+    emit_race(result, as_json=as_json, failure=result.failure, stop_reason=result.stop_reason)

@@ -135,19 +135,21 @@ class BaseNode(Node, Generic[_S]):
     def subscribe(
         self,
         topic: topics.Topic,
-        callback: Callable[[Any], None],
+        callback: Callable[..., None],
         *,
         needed_within: float = 0.0,
         wakes: bool = True,
         read: Callable[[bytes], Any] | None = None,
+        with_info: bool = False,
     ) -> Subscription:
         """Subscribe. After `needed_within` seconds of silence the node says what it waits for.
 
         Unless a message `wakes` the node, it may wait in its queue until `catch_up` is called.
         With `read`, such as a reader from `wire`, the callback gets what that makes of the bytes.
+        `with_info` also gives it what ROS knows of the sender, except on Humble, which has nothing.
         """
 
-        def receive(message: Any) -> None:
+        def receive(message: Any, *info: Any) -> None:
             try:
                 message = read(message) if read else message
             except struct.error:
@@ -155,14 +157,17 @@ class BaseNode(Node, Generic[_S]):
                 return
             if needed_within:
                 self._silent_after[topic.name] = time.monotonic() + needed_within
-            callback(message)
+            callback(message, *info)
 
+        wrapped: Any = receive if needed_within or read else callback
+        if with_info and hasattr(Subscription, "CallbackType"):
+            wrapped = lambda message, info: receive(message, info)  # noqa: E731  # rclpy counts these
         if needed_within:
             self._silent_after[topic.name] = -math.inf
         subscription = self.create_subscription(
             topic.type,
             topic.name,
-            receive if needed_within or read else callback,
+            wrapped,
             topic.reader_qos or topic.qos,
             raw=read is not None,
         )

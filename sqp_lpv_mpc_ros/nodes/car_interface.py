@@ -5,27 +5,31 @@ from __future__ import annotations
 import dataclasses
 import math
 import time
+from collections.abc import Mapping
 from typing import Any
 
 from sensor_msgs.msg import BatteryState
 
-from sqp_lpv_mpc_ros.msg import CarCommand, CarSensors, CarState, SafetyState
+from sqp_lpv_mpc_ros.msg import SafetyState, StopPlan, StopReport
 
-from ..errors import InputError
+from ..errors import InputError, RunError
 from ..hardware.chronos.battery import Battery
 from ..hardware.chronos.radio import Radio, Reading
 from ..hardware.clocks import system_time
 from ..hardware.settings import CarInterfaceSettings
 from ..racing.commands import Command
-from ..racing.safety import Mode, Safety
+from ..racing.estimate import Estimate
+from ..racing.safety import Fault, FaultKind, Gate, Mode, faults
 from .base import BaseNode, Health
 from .launch.process import run_node
 from .launch.scheduling import Priority
-from .messages import topics
-from .messages.convert import command_message, header, to_command, to_estimate
+from .messages import topics, wire
+from .messages.convert import header
+from .messages.senders import OneSender
+from .messages.stop_plan import to_stop_plan
 
 _SAFETY_PERIOD = 0.2  # s
-_BATTERY_PERIOD = 1.0  # s
+_SLOW_PERIOD = 1.0  # s, for the battery and the look for other controllers
 _SOONEST = 0.001  # s from one tick to the next
 _LAST_WORDS = 5  # neutral set-points on the way out, as the air may lose some
 _RESTARTED = "the car has restarted on another port; arm connects to it"
@@ -33,7 +37,7 @@ _UNMEASURED = ("temperature", "charge", "capacity", "design_capacity", "percenta
 
 
 class CarInterface(BaseNode[CarInterfaceSettings]):
-    """Safety and ramps run on the steady clock, which no time service can move."""
+    """Feeds the gate, on the steady clock, which no time service can move."""
 
     priority = Priority.LINK
 
@@ -43,44 +47,67 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
             raise InputError("car_interface cannot use_sim_time: the car moves in real time")
         settings = self.settings
         self._car = settings.load_car()
-        self._safety = Safety(settings, settings.load_track())
+        self._gate = Gate(settings, settings.load_track(), self._car)
         self._radio = Radio((settings.address, settings.port), settings.car_address)
         self._battery = Battery(settings.low_battery)
-        self._ramp = Command(0.0)
-        self._announced: Mode | None = None
+        self._sender = OneSender(self, topics.COMMAND.name, max(settings.timeout, 0.5))
+        self._rivalry: Fault | None = None
+        self._ending = False
+        self._announced: tuple[Mode, bool] | None = None  # and whether the car was braking
         self._next_sensors = -math.inf
         self._applied = self.publisher(topics.APPLIED_COMMAND)
+        self._overrides = self.publisher(topics.OVERRIDE)
         self._sensors = self.publisher(topics.SENSORS)
         self._battery_state = self.publisher(topics.BATTERY)
         self._safety_state = self.publisher(topics.SAFETY)
-        self.subscribe(topics.COMMAND, self._on_command, needed_within=0.5)
-        self.subscribe(topics.STATE, self._on_state, needed_within=0.5)
-        self.subscribe(topics.OCCLUSION, lambda _: self._safety.hear_occlusion(time.monotonic()))
+        self._stop_reports = self.publisher(topics.STOP_REPORT)
+        self.subscribe(
+            topics.COMMAND,
+            self._on_command,
+            needed_within=0.5,
+            read=wire.read_command,
+            with_info=True,
+        )
+        self.subscribe(
+            topics.STATE, self._on_state, needed_within=0.5, wakes=False, read=wire.read_state
+        )
+        self.subscribe(topics.STOP_PLAN, self._on_stop_plan, wakes=False)
+        self.subscribe(topics.OCCLUSION, self._on_occlusion, wakes=False)
         self.serve(topics.ARM, self._arm)
-        self.serve(topics.STOP, self._stop)
+        self.serve(topics.STOP, lambda: self._stop(faults.STOP_REQUEST))
+        self.serve(topics.STOP_NOW, lambda: self._stop(faults.STOP_NOW_REQUEST))
         self._send_period = 1 / settings.send_rate
         self._send_timer = self.every(self._send_period, self._tick)
         self.every(_SAFETY_PERIOD, self._announce)
-        self.every(_BATTERY_PERIOD, self._publish_battery)
+        self.every(_SLOW_PERIOD, self._publish_battery)
+        self.every(_SLOW_PERIOD, self._look_for_rivals)
 
     def health(self) -> Health:
-        safety, radio = self._safety, self._radio
-        warnings = [self._battery.warning]
+        safety, radio = self._gate.safety, self._radio
+        warnings = [self._battery.warning, self._rivalry.text if self._rivalry else ""]
         if radio.car is None:
             warnings.append("waiting for the car to send to UDP {}:{}".format(*radio.address))
         elif not safety.driving:
             warnings.append(self._blocker())
-        stopped = safety.mode is Mode.STOPPED and safety.reason != topics.STOPPED_ON_REQUEST
         values = {
             "mode": safety.mode.name.lower(),
             "car": "{}:{}".format(*radio.car) if radio.car else "",
             **dataclasses.asdict(radio.counts),
         }
-        error = safety.reason if stopped else ""
-        return Health("; ".join(text for text in warnings if text not in error), error, values)
+        error = safety.fault.text if safety.fault and safety.fault.kind != FaultKind.STOP else ""
+        unsaid = dict.fromkeys(text for text in warnings if text not in error)
+        return Health("; ".join(unsaid), error, values)
+
+    def begin_shutdown(self) -> None:
+        self._ending = True
+        self._stop(faults.SHUTDOWN)
+
+    def ready_to_end(self) -> bool:
+        return not self._gate.braking
 
     def close(self) -> None:
-        self._safety.stop("car_interface has shut down")
+        self._gate.stop(faults.SHUTDOWN._replace(at_once=True))
+        self._gate.update(time.monotonic())
         for _ in range(_LAST_WORDS):
             self._radio.send(*self._car.to_radio(0.0, 0.0))
             time.sleep(0.004)
@@ -89,92 +116,120 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
 
     def _arm(self) -> str:
         self._tick()
-        if not self._safety.driving and (heard := self._radio.follow_restart(time.monotonic())):
-            self._safety.hear_car(heard)
-        self._safety.arm(time.monotonic())
+        gate = self._gate
+        if not gate.safety.driving and (fault := self._own_blocker()):
+            raise RunError(f"cannot arm: {fault.text}")
+        if not gate.safety.driving and (heard := self._radio.follow_restart(time.monotonic())):
+            gate.hear_car(heard)
+        gate.arm(time.monotonic())
         self._announce()
         return "armed"
 
-    def _stop(self) -> str:
-        self._safety.stop(topics.STOPPED_ON_REQUEST)
+    def _stop(self, fault: Fault) -> str:
+        self.catch_up()
+        self._gate.stop(fault)
         self._tick()
         return "stopped"
 
-    def _on_state(self, message: CarState) -> None:
-        estimate = to_estimate(message)
-        self._safety.hear_estimate(time.monotonic(), estimate, self.now() - estimate.pose_stamp)
+    def _on_state(self, estimate: Estimate) -> None:
+        self._gate.hear_estimate(time.monotonic(), estimate, self.now() - estimate.pose_stamp)
 
-    def _on_command(self, message: CarCommand) -> None:
-        command, now = to_command(message), time.monotonic()
-        stamp = system_time(now)
-        self._safety.hear_command(now, command, stamp - command.stamp)
-        self._ramp = command._replace(stamp=now)
+    def _on_occlusion(self, _: object) -> None:
+        self._gate.safety.hear_occlusion(time.monotonic())
+
+    def _on_stop_plan(self, message: StopPlan) -> None:
+        self._gate.hear_stop_plan(to_stop_plan(message))
+
+    def _on_command(self, command: Command, info: Mapping[str, Any] | None = None) -> None:
+        if not self._sender.admits(
+            time.monotonic(), info, may_change=not self._gate.safety.driving
+        ):
+            return
+        self.catch_up()
+        now = time.monotonic()
+        self._gate.hear_command(now, command, system_time(now) - command.stamp)
         self._send_timer.reset()
-        self._tick()
-        self._applied.publish(command_message(self._ramp._replace(stamp=stamp)))
+        self._update(always_publish=True)
 
     def _tick(self) -> None:
-        received = self._radio.receive()
+        self.catch_up()
+        self._update(always_publish=False)
+
+    def _update(self, *, always_publish: bool) -> None:
+        gate, received = self._gate, self._radio.receive()
         if received:
-            self._safety.hear_car(received[-1].arrival)
+            gate.hear_car(received[-1].arrival, received[-1].telemetry.wheel_speeds)
         now = time.monotonic()
-        self._safety.update(now)
-        if not self._safety.driving:
-            self._ramp = Command(now)
-        self._send(now)
+        changed = gate.update(now)
+        # The car holds each set-point until the next, so take the ramp at the middle of that time.
+        self._radio.send(*self._car.to_radio(*gate.setpoint(now + 0.5 / self.settings.send_rate)))
         self._wake_for_deadline(now)
-        if self._safety.mode is not self._announced:
+        if changed or always_publish or gate.overriding:
+            self._publish_applied(now)
+        if (gate.safety.mode, gate.braking) != self._announced:
             self._announce()
         for reading in received:
             self._battery.add(reading.telemetry)
         if received and self.settings.sensor_rate and now >= self._next_sensors:
             self._publish_sensors(now, received[-1])
 
-    def _send(self, now: float) -> None:
-        # The car holds each set-point until the next, so take the ramp at the middle of that time.
-        torque, steer = self._ramp.setpoint(now + 0.5 / self.settings.send_rate)
-        most_torque, most_steer = self.settings.max_torque, self.settings.max_steer
-        torque = min(max(torque, -most_torque), most_torque)
-        steer = min(max(steer, -most_steer), most_steer)
-        self._radio.send(*self._car.to_radio(torque, steer))
-
     def _wake_for_deadline(self, now: float) -> None:
         """Tick early if a silence runs out first, so that `send_rate` adds nothing to it."""
-        period = min(1 / self.settings.send_rate, max(self._safety.deadline - now, _SOONEST))
+        period = min(1 / self.settings.send_rate, max(self._gate.safety.deadline - now, _SOONEST))
         if period != self._send_period:
             self._send_period = period
             self._send_timer.timer_period_ns = round(period * 1e9)
             self._send_timer.reset()
 
+    def _look_for_rivals(self) -> None:
+        rivals = self._sender.rivals(time.monotonic())
+        self._rivalry = faults.second_controller(rivals) if rivals else None
+        if self._rivalry:
+            self.warn("rivals", self._rivalry.text)
+            if self._sender.indistinguishable:
+                self._stop(self._rivalry)
+
+    def _own_blocker(self) -> Fault | None:
+        if self._ending:
+            return faults.SHUTDOWN
+        return self._rivalry if self._sender.indistinguishable else None
+
     def _blocker(self) -> str:
         now = time.monotonic()
-        return _RESTARTED if self._radio.has_restarted(now) else self._safety.blocker(now)
+        if fault := self._own_blocker():
+            return fault.text
+        return _RESTARTED if self._radio.has_restarted(now) else self._gate.blocker(now)
 
     def _announce(self) -> None:
-        safety, stamp = self._safety, self.now()
-        self._safety_state.publish(
-            SafetyState(
-                header=header(stamp, ""),
-                state=int(safety.mode),
-                reason=safety.reason,
-                blocker="" if safety.driving else self._blocker(),
+        safety, stamp = self._gate.safety, header(self.now(), "")
+        before, self._announced = self._announced, (safety.mode, self._gate.braking)
+        if before != self._announced:
+            reason = safety.fault.kind.value if safety.fault else ""
+            text = safety.reason if reason else ""
+            self._stop_reports.publish(
+                StopReport(header=stamp, reason=reason, text=text, braking=self._gate.braking)
             )
+        blocker = "" if safety.driving else self._blocker()
+        self._safety_state.publish(
+            SafetyState(header=stamp, state=int(safety.mode), reason=safety.reason, blocker=blocker)
         )
         if not safety.driving:
-            self._applied.publish(command_message(Command(stamp)))
-        if safety.mode is not self._announced and safety.mode is not Mode.DISARMED:
+            self._publish_applied(time.monotonic())
+        if before and before[0] is not safety.mode:
             self.get_logger().info("armed" if safety.driving else f"stopped: {safety.reason}")
-        self._announced = safety.mode
+
+    def _publish_applied(self, now: float) -> None:
+        ramp = self._gate.ramp.continued(now)
+        data = wire.write_command(ramp._replace(stamp=system_time(now)))
+        self._applied.publish(data)
+        if self._gate.overriding:
+            self._overrides.publish(data)
 
     def _publish_sensors(self, now: float, reading: Reading) -> None:
         period = 1 / self.settings.sensor_rate
         self._next_sensors = max(self._next_sensors + period, now)
         telemetry, stamp = reading.telemetry, system_time(reading.earliest_arrival)
-        message = CarSensors(header=header(stamp, topics.BODY_FRAME), yaw_rate=telemetry.yaw_rate)
-        if telemetry.wheel_speeds is not None:
-            message.has_wheel_speeds = True
-            message.wheel_speeds[:] = telemetry.wheel_speeds
-        self._sensors.publish(message)
+        self._sensors.publish(wire.write_sensors(stamp, telemetry.yaw_rate, telemetry.wheel_speeds))
 
     def _publish_battery(self) -> None:
         if (reading := self._battery.read()) is None:

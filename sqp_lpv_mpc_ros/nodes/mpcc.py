@@ -12,6 +12,7 @@ from rclpy.serialization import deserialize_message
 from sqp_lpv_mpc_ros.msg import CarCommand, CarState, SafetyState
 
 from ..errors import InputError
+from ..racing.commands import Command
 from ..racing.controller import Controller
 from ..racing.controller.deadlines import Deadlines
 from ..racing.controller.settings import MpccSettings
@@ -25,8 +26,10 @@ from .messages import topics, wire
 from .messages.controller_log import ControllerLog
 from .messages.convert import command_message, laps_message
 from .messages.mpcc import prediction_message, status_message
+from .messages.stop_plan import stop_plan_message
 
 _SAFETY_SILENCE = 1.0  # s after which the car is taken not to be driving
+_CROSSING = 0.003  # s
 _WINDOW = 0.35  # of the period: longer than a frame at 100 Hz, and far short of a missed tick
 _SERVICE_TIME = 0.008  # s that one step of a service call may take
 _LEAST_IDLE = 0.001  # s after each tick, so that a controller that is always busy still answers
@@ -56,12 +59,17 @@ class MpccNode(BaseNode[MpccSettings]):
         self._report: TickReport | None = None
         self._refusal = ""
         self._commands = self.publisher(topics.COMMAND)
+        self._stop_plans = self.publisher(topics.STOP_PLAN)
+        self._overrides_taken = self.publisher(topics.OVERRIDE_TAKEN)
+        self._override: Command | None = None
+        self._commanded = -math.inf
         self._statuses = self.publisher(topics.STATUS)
         self._predictions = self.publisher(topics.PREDICTION)
         self._laps = self.publisher(topics.LAPS)
         self._laps.publish(laps_message(self.now(), self._referee))
         self.subscribe(topics.STATE, self._on_state, needed_within=0.5, read=_read_state)
         self.subscribe(topics.SAFETY, self._on_safety, needed_within=_SAFETY_SILENCE, wakes=False)
+        self.subscribe(topics.OVERRIDE, self._on_override, read=wire.read_command)
         self.serve(topics.SAVE_GP, self._save_gp)
         self._timer = self.every(self.settings.period, self._tick)
 
@@ -89,6 +97,11 @@ class MpccNode(BaseNode[MpccSettings]):
             self._timer.handle.call_timer()  # moves the timer on by a period, and keeps its phase
             self._tick()
 
+    def _on_override(self, override: Command) -> None:
+        # One that crossed our last command is over. If not, the gate will repeat it.
+        if override.stamp > self._commanded + _CROSSING:
+            self._override = override
+
     def _on_safety(self, message: SafetyState) -> None:
         driving = message.state == SafetyState.DRIVING
         self._driving_until = self.now() + _SAFETY_SILENCE if driving else -math.inf
@@ -102,16 +115,24 @@ class MpccNode(BaseNode[MpccSettings]):
         now = self.now()
         estimate, data = self._state or (None, b"")
         may_drive = now < self._driving_until
+        override, self._override = self._override, None
+        if override:
+            self._controller.hear_override((override.torque, override.steer))
         command = self._controller.command(now, estimate, may_drive)
         self._commands.publish(wire.write_command(command))
         gc.enable()
+        self._commanded = self.now()
 
         self._report = report = self._controller.prepare()
         self._refusal = command.refusal
         state = deserialize_message(data, CarState) if data else None
+        frame = state.header.frame_id if state else topics.MAP_FRAME
+        if stop_plan := self._controller.stop_plan():
+            self._stop_plans.publish(stop_plan_message(stop_plan, frame))
+        if override:
+            self._overrides_taken.publish(wire.write_command(override._replace(stamp=now)))
         self._judge(estimate, may_drive, report.algorithm)
         if self._predictions.get_subscription_count() and (plan := self._controller.plan()):
-            frame = state.header.frame_id if state else topics.MAP_FRAME
             self._predictions.publish(prediction_message(plan, frame))
         self._deadlines.record(deadline, self._timer_time())
         self._publish_status(now, state, may_drive, command_message(command), report)

@@ -32,6 +32,12 @@ class Command(NamedTuple):
         elapsed = min(max(time - self.stamp, 0.0), self.duration)
         return self.torque + self.torque_rate * elapsed, self.steer + self.steer_rate * elapsed
 
+    def continued(self, time: float) -> Command:
+        """The rest of this ramp, as one that starts at `time`."""
+        torque, steer = self.setpoint(time)
+        left = max(self.duration - (time - self.stamp), 0.0)
+        return self._replace(stamp=time, torque=torque, steer=steer, duration=left)
+
 
 class CommandHistory:
     """The newest commands, each in force until the next. Before the first the car is neutral."""

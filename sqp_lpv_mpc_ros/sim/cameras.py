@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..hardware.qualisys.rigid_bodies import Pose, compose
 from .qtm_server import NEWEST_PROTOCOL, QtmServer
-from .sensors import Sensors
+from .sensors import Sensors, Visibility
 from .settings import Faults, SimulatorSettings
 
 BODIES = ("track", "car", "spare")  # the spare car is never in view
@@ -32,7 +32,7 @@ class Cameras:
         self._faults = Faults()
         self._start = now
         self._exposures = self._number = 0
-        self._hidden_until = -math.inf
+        self._visibility = Visibility(settings.mocap_rate)
         self._glitch: Pose = (0.0, 0.0, 0.0)
         self._track = compose(settings.track_pose, (0.0, 0.0, 0.0))
         x, y, yaw = settings.marker_offset
@@ -60,7 +60,7 @@ class Cameras:
             self._number = 0
         self.server.measure(faults.qtm in ("streaming", "silent"))
         if faults.occlusion:
-            self._hidden_until = now + faults.occlusion
+            self._visibility.hidden_until = now + faults.occlusion
         if faults.jump or faults.flip:
             self._glitch = (0.0, faults.jump, math.pi * faults.flip)
         self._faults = faults
@@ -74,12 +74,11 @@ class Cameras:
             return
         self._number += 1
         occlusion_draw, loss_draw = self._rng.random(2)
-        if time >= self._hidden_until and occlusion_draw < faults.occlusion_rate * period:
-            self._hidden_until = time + faults.occlusion_length
+        visible = self._visibility.sees_car(time, faults, occlusion_draw)
         if loss_draw < faults.frame_loss:
             return
         pose = None
-        if time >= self._hidden_until:
+        if visible:
             seen = compose(self._sensors.pose(motion), self._glitch)
             pose = compose(self._track, compose(seen, self._markers))
             self._glitch = (0.0, 0.0, 0.0)

@@ -20,6 +20,7 @@ from .settings import Faults, SimulatorSettings
 _TELEMETRY_PERIOD = 0.004  # s
 _PING_PERIOD = 5.0  # s
 _BOOT_TIME = 0.5  # s
+_RECONNECT_TIME = 0.1  # s
 _LONGEST_BACKLOG = 200  # datagrams
 _OLD_STEERING_SHARE = 18 / 20  # the 2023 firmware clamps at 18 degrees, not 20
 _FULL_BATTERY, _LOW_BATTERY = 5.0, 4.2  # V
@@ -67,11 +68,13 @@ class CarEmulator:
     def inject(self, faults: Faults, now: float) -> None:
         """Take up the faults, and fire those that happen once."""
         self._faults = faults
-        if faults.car_restart:
+        if faults.car_restart or faults.new_port:
             old, self._socket = self._socket, DatagramSocket((LOOPBACK, 0))
             old.close()
             self._inbox.clear()
             self._outbox.clear()
+            self._next_telemetry = now + _RECONNECT_TIME
+        if faults.car_restart:
             self._watchdog = now
             self._next_telemetry = self._next_ping = now + _BOOT_TIME
 
@@ -95,7 +98,7 @@ class CarEmulator:
         if self._watchdog <= now:
             # Both motors are cut: the car coasts, and the wheels stay where they are.
             self._set_motors((0.0, self._plant.actuators[1]), now, neutral=True)
-            self._watchdog = math.inf
+            self.command, self._watchdog = Drive(0.0, 0.0), math.inf
             self.watchdog_cuts += 1
         if self._next_telemetry <= now:
             self._next_telemetry += _TELEMETRY_PERIOD
@@ -142,19 +145,23 @@ class CarEmulator:
         if self._next_ping <= now:
             self._next_ping = now + _PING_PERIOD
             self._queue(now, chronos.encode_ping(not self._faults.old_firmware))
-        telemetry = self._telemetry(now, self._sensors.gyro(self._plant.motion))
+        plant = self._plant
+        gyro, wheels = self._sensors.telemetry(
+            now, plant.motion, plant.actuators[1], plant.wheel_spin, self._faults
+        )
+        telemetry = self._telemetry(now, gyro, wheels)
         self._queue(now, telemetry)
         if self._faults.garbage and self._rng.random() < _NUISANCE_SHARE:
             self._queue(now, self._garbage(telemetry))
         if self._faults.second_car and self.commands and self._rng.random() < _NUISANCE_SHARE:
-            self._second_car.send(self._telemetry(now, yaw_rate=30.0), self._host)
+            self._second_car.send(self._telemetry(now, 30.0, wheels), self._host)
 
     def _garbage(self, telemetry: bytes) -> bytes:
         random = self._rng.bytes(int(self._rng.integers(0, 64)))
         truncated = telemetry[: self._rng.integers(1, len(telemetry) // 2)]
         return (random, truncated, telemetry * 20)[self._rng.integers(3)]
 
-    def _telemetry(self, now: float, yaw_rate: float) -> bytes:
+    def _telemetry(self, now: float, yaw_rate: float, wheels: tuple[float, ...]) -> bytes:
         torque, steer = self._plant.actuators
         packet = Packet()
         state = packet.car_state
@@ -167,8 +174,7 @@ class CarEmulator:
         state.steer_data.steer_rad = steer
         state.steer_data.adc_meas = round(_CENTRE_MILLIVOLTS + _MILLIVOLTS_PER_RADIAN * steer)
         if not self._faults.old_firmware:
-            speeds = self._sensors.wheel_speeds(self._plant.motion, steer)
-            for wheel, speed in zip(chronos.WHEELS, speeds, strict=True):
+            for wheel, speed in zip(chronos.WHEELS, wheels, strict=True):
                 setattr(state.wheel_speed_data, wheel, speed)
             battery = state.battery_state
             battery.voltage = _LOW_BATTERY if self._faults.low_battery else _FULL_BATTERY

@@ -26,7 +26,7 @@ class SimulatedLab:
     def __init__(self, settings: SimulatorSettings, track: Track, car: Car, now: float) -> None:
         self.time = now  # how far the plant has got
         self.plant = Plant(car, start_motion(settings, track), settings.actuator_lag)
-        self.referee = Referee(track, car.width)
+        self.referee = Referee.for_car(track, car)
         self._track = track
         self._started = False
         # Separate streams keep the noise of one seed the same whichever faults are injected.
@@ -43,6 +43,7 @@ class SimulatedLab:
         self._advance(now)
         self.cameras.inject(settings.faults, now)
         self.car.inject(settings.faults, now)
+        self.plant.stuck, self.plant.lifted = settings.faults.stuck, settings.faults.lifted
         if settings.faults.put_down:
             self.plant.motion = start_motion(settings, self._track)
 

@@ -1,9 +1,9 @@
-"""The estimator and the controller in a closed loop with the plant, as fast as they run."""
+"""The estimator, the controller and the gate in a loop with the plant, as fast as they run."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
@@ -11,23 +11,32 @@ import numpy as np
 
 from ..arrays import Array
 from ..hardware.settings import CarInterfaceSettings
-from ..racing.commands import Command, CommandHistory, Setpoint
+from ..racing.commands import Command, Setpoint
 from ..racing.controller import Controller
 from ..racing.controller.settings import MpccSettings
 from ..racing.controller.tick import TickReport
-from ..racing.estimate import Estimate, Quality
+from ..racing.estimate import Estimate
 from ..racing.estimator import Estimator
 from ..racing.estimator.settings import EstimatorSettings
+from ..racing.safety import FaultKind, Gate, Mode, SafetySettings
+from ..racing.safety import faults as gate_faults
 from ..racing.track.referee import Referee
 from ..racing.vehicle import State
 from ..racing.vehicle.car import Car
-from .lockstep_links import Links, check_faults
+from .faults import ScheduledFault, joint_effect, parse_faults
+from .lockstep_car import LockStepCarInterface
+from .lockstep_links import IdealLinks, Links, check_faults
 from .plant import Plant
 from .settings import SimulatorSettings, start_motion
 
 _JUDGING_PERIOD = 0.012  # s between the referee's looks, where there are no mocap frames
 _SETTLING = 0.3  # s that the car stands, while the estimator settles
+_SETTLING_FRAMES = 8
+_ARMING_PATIENCE = 3.0  # s
 _PATIENCE = 10.0  # s in which the car must gain a track's width
+_LONGEST_STOP = 120.0  # s
+_AT_REST = 0.02  # of the car's blend speed
+_SILENT = "silent"  # the status of a tick in which the controller did not run
 
 
 class RunSettings(Protocol):
@@ -64,6 +73,7 @@ class Run:
     controller: Controller
     ticks: list[Tick] = field(default_factory=list)
     failure: str = ""
+    stop_reason: str = ""  # the stable name of the fault that stopped the car
 
     @property
     def lap_times(self) -> list[float]:
@@ -78,7 +88,7 @@ class Run:
     @property
     def tick_times(self) -> list[float]:
         """The controller's whole work in each tick, in seconds."""
-        return [tick.report.tick_time for tick in self.ticks]
+        return [tick.report.tick_time for tick in self.ticks if tick.report.status != _SILENT]
 
     @property
     def solver_failures(self) -> int:
@@ -92,7 +102,11 @@ class Run:
 
 
 class Simulation:
-    """Call `step` for each tick. `plant` takes the place of the car that the settings name."""
+    """One race in lock step. Call `step` for each tick.
+
+    `plant` takes the place of the car that the settings name. `faults` is the schedule, which may
+    be added to. Once the gate has stopped the car, `failure` says why.
+    """
 
     def __init__(
         self,
@@ -101,8 +115,10 @@ class Simulation:
         ideal: bool = False,
         seed: int | None = None,
         plant: Car | None = None,
+        faults: Iterable[str | ScheduledFault] = (),
     ) -> None:
-        mpcc, lab = config.mpcc, config.simulator
+        self.faults = parse_faults(faults)
+        mpcc, lab, link = config.mpcc, config.simulator, config.car_interface
         if seed is not None:
             mpcc, lab = mpcc.updated({"seed": seed}), lab.updated({"seed": seed})
         check_faults(lab.faults, ideal=ideal)
@@ -111,88 +127,152 @@ class Simulation:
         self.track, car, plant = mpcc.load_track(), mpcc.load_car(), plant or lab.load_plant()
         self.controller = Controller(mpcc, self.track, car)
         self.plant = Plant(plant, start_motion(lab, self.track), 0.0 if ideal else lab.actuator_lag)
-        self.referee = Referee(self.track, plant.width)
+        self.referee = Referee.for_car(self.track, plant)
+        own_track = link.track not in (mpcc.track, SafetySettings.track)
+        self.gate = Gate(link, link.load_track() if own_track else self.track, car)
         self.failure = ""
-        self._car, self._lab, self._safety = car, lab, config.car_interface
+        self._car, self._lab = car, lab
         self._time, self._steps = 0.0, 0
-        self._acting = CommandHistory(math.ceil(mpcc.rate) + 2)
-        self._links: Links | None = None
-        if not ideal:
-            estimator, sensor_rate = Estimator(config.estimator, car), self._safety.sensor_rate
-            self._links = Links(lab, plant, estimator, sensor_rate, -_SETTLING)
+        self._active: list[ScheduledFault] | None = None
         self._last_gain = (0.0, 0.0)  # time and laps
-        self._start()
+        self._has_left = False
+        settling = max(_SETTLING, _SETTLING_FRAMES / lab.mocap_rate, 3 * lab.mocap_latency)
+        self._links: Links | IdealLinks
+        if ideal:
+            self._links = IdealLinks(self.plant, self.gate, config.estimator.lost_after)
+        else:
+            estimator = Estimator(config.estimator, car)
+            self._links = Links(lab, plant, estimator, link.sensor_rate, -settling, self.gate)
+        self._interface = LockStepCarInterface(self.gate, self._links, link.send_rate, -settling)
+        self._start(math.ceil(settling / mpcc.period))
+
+    @property
+    def stop_reason(self) -> str:
+        """The stable name of the fault that stopped the car. Empty while it drives."""
+        fault = self.gate.safety.fault
+        return fault.kind.value if fault else ""
+
+    @property
+    def at_rest(self) -> bool:
+        """Whether the car stands, with no torque."""
+        speed = math.hypot(*self.plant.motion[State.VX : State.YAW_RATE].tolist())
+        return speed < _AT_REST * self._car.blend_speed and abs(self.plant.actuators[0]) < 1e-3
+
+    def arm(self) -> None:
+        """Let the car drive, as after a stop, or raise `RunError` with what prevents it."""
+        self._links.deliver(self._time)
+        self.gate.arm(self._time)
+        self.referee.start(self._time)
+        self.failure, self._has_left = "", False
+        self._last_gain = self._time, self.referee.laps_driven
 
     def step(self) -> Tick:
         """Run the controller, and drive until the next tick."""
         now, motion, actuators = self._time, self.plant.motion, self.plant.actuators
-        estimate = self._estimate(now)
-        command = self.controller.command(now, estimate, not self.failure)
-        report = self.controller.prepare()
+        if self.gate.safety.mode is Mode.DISARMED:
+            self._arm_when_ready(now)
+        self._inject(now)
+        estimate, command, report = self._run_controller(now)
         laps = len(self.referee.lap_times)
         tick = Tick(now, motion, actuators, estimate, command, report, self.referee.clearance, laps)
-        self._send(command)
         self._steps += 1
         self._drive_to(self._steps * self.controller.settings.period, report.algorithm)
-        self.failure = self.failure or self._fault(command)
+        self._watch_progress()
+        if (fault := self.gate.safety.fault) and not self.failure:
+            self.failure = (
+                "the car left the track" if fault is gate_faults.OFF_TRACK else fault.text
+            )
+            self.referee.start(self._time)  # a lap that ends in a stop is not timed
         return tick
 
-    def _start(self) -> None:
+    def _run_controller(self, now: float) -> tuple[Estimate | None, Command, TickReport]:
+        estimate = self._links.estimate(now)
+        if "mpcc" in self._links.paused:
+            idle = {"feedback_time": 0.0, "preparation_time": 0.0, "has_residual": False}
+            report = self._report._replace(status=_SILENT, qp_iterations=0, **idle)  # type: ignore[arg-type]
+            return estimate, Command(now), report
+        may_drive = self.gate.safety.driving and not self.failure
+        if self.gate.overriding:
+            self.controller.hear_override(self.gate.setpoint(now))
+        command = self.controller.command(now, estimate, may_drive)
+        self._interface.hear_command(now, command)
+        self._report: TickReport = self.controller.prepare()
+        self._interface.hear_stop_plan(self.controller.stop_plan())
+        return estimate, command, self._report
+
+    def _start(self, ticks: int) -> None:
         """Let the estimator and the plan settle while the car is held."""
-        period, motion = self.controller.settings.period, self.plant.motion
-        for step in range(-math.ceil(_SETTLING / period), 0):
-            command = self.controller.command(step * period, self._estimate(step * period), False)
-            self.controller.prepare()
-            self._send(command)
-            while self._links and self._links.next_reading <= (step + 1) * period:
+        period, motion, links = self.controller.settings.period, self.plant.motion, self._links
+        for step in range(-ticks, 0):
+            self._run_controller(step * period)
+            while isinstance(links, Links) and links.next_reading <= (step + 1) * period:
                 before = motion.copy()  # a rolling start comes from further back
                 direction = math.cos(motion[State.YAW]), math.sin(motion[State.YAW])
-                before[:2] += self._links.next_reading * motion[State.VX] * np.array(direction)
-                self._links.read(before, 0.0)
+                before[:2] += links.next_reading * motion[State.VX] * np.array(direction)
+                links.read(before, 0.0)
+            self._update_until((step + 1) * period)
         self.referee.start(0.0)
-        self._judge(0.0, self.controller.settings.algorithm)
+        self._evaluate(0.0, self.controller.settings.algorithm)
 
-    def _estimate(self, now: float) -> Estimate | None:
-        if self._links:
-            return self._links.estimate(now)
-        return Estimate._make((now, *self.plant.motion.tolist(), now, Quality.TRACKING))
+    def _arm_when_ready(self, now: float) -> None:
+        """Arm as soon as the gate allows it, or give up for what prevents it."""
+        self._links.deliver(now)
+        fault = self.gate.safety.blocking_fault(now)
+        if fault is None:
+            self.arm()
+        elif now >= _ARMING_PATIENCE or fault.kind in (FaultKind.REFUSAL, FaultKind.OFF_TRACK):
+            self.gate.stop(fault)
 
-    def _send(self, command: Command) -> None:
-        if self._links is None:
-            self._acting.add(command)
-        elif arrived := self._links.send(command):
-            self._acting.add(arrived)
+    def _inject(self, now: float) -> None:
+        """Take up the scheduled faults that have begun or ended."""
+        active = [fault for fault in self.faults if fault.is_active(now)]
+        if active != self._active:
+            self._active, effect = active, joint_effect(active)
+            wires = self._links.faults = self._lab.faults.updated(effect.settings)
+            self._links.paused = effect.paused
+            self.plant.stuck, self.plant.lifted = wires.stuck, wires.lifted
+            if effect.requests_stop:
+                self.gate.stop(gate_faults.STOP_REQUEST)
+        for name, start, duration in active:
+            if name == "stall" and duration == math.inf and now > self.gate.safety.deadline:
+                self.gate.stop(gate_faults.stalled(now - start))  # it never runs to say so
+
+    def _update_until(self, end: float) -> None:
+        while self._interface.next_update < end:
+            self._inject(self._interface.next_update)
+            self._interface.update()
 
     def _drive_to(self, end: float, algorithm: str) -> None:
+        links, plant = self._links, self.plant
         while self._time < end:
-            until = min(
-                end, self._links.next_reading if self._links else self._time + _JUDGING_PERIOD
-            )
-            for duration, first, last in self._acting.ramps(self._time, until):
-                self.plant.advance(duration, self._on_the_car(first), self._on_the_car(last))
+            sampled = isinstance(links, Links)
+            until = min(end, links.next_reading if sampled else self._time + _JUDGING_PERIOD)
+            self._update_until(until)
+            for duration, first, last in self._interface.acting.ramps(self._time, until):
+                plant.advance(duration, self._on_the_car(first), self._on_the_car(last))
             self._time = max(until, self._time)
-            self._judge(until, algorithm)
-            if self._links and self._links.next_reading <= until:
-                self._links.read(self.plant.motion, self.plant.actuators[1])
+            self._evaluate(until, algorithm)
+            if isinstance(links, Links) and links.next_reading <= until:
+                links.read(plant.motion, plant.actuators[1], plant.wheel_spin)
 
-    def _judge(self, time: float, algorithm: str) -> None:
-        x, y, yaw = self.plant.motion[: State.VX].tolist()
-        self.referee.update(time, x, y, yaw, algorithm)
+    def _evaluate(self, time: float, algorithm: str) -> None:
+        """There are no walls to stop a car that has left, and what it crosses is no contact."""
+        if not (self._has_left and self.failure):
+            x, y, yaw = self.plant.motion[: State.VX].tolist()
+            self.referee.update(time, x, y, yaw, algorithm)
+            self._has_left = self.referee.clearance < -self.plant.car.width / 2
 
     def _on_the_car(self, setpoint: Setpoint) -> Setpoint:
         throttle, steering = self._car.to_radio(*setpoint)
         limit = self._lab.steering_limit
         return self.plant.car.from_radio(throttle, min(max(steering, -limit), limit))
 
-    def _fault(self, command: Command) -> str:
-        """What would stop the car in the lab."""
-        if self.referee.clearance + self.plant.car.width / 2 < -self._safety.off_track_margin:
-            return "the car left the track"
-        if command.refusal:
-            return f"the controller refuses: {command.refusal}"
+    def _watch_progress(self) -> None:
+        """End a race that is going nowhere, as the person who watches it would."""
         if self.referee.laps_driven > self._last_gain[1] + self.track.max_width / self.track.length:
             self._last_gain = self._time, self.referee.laps_driven
-        return "the car is stuck" if self._time > self._last_gain[0] + _PATIENCE else ""
+        if self._time > self._last_gain[0] + _PATIENCE:
+            self.gate.stop(gate_faults.STUCK)
 
 
 def simulate(
@@ -203,14 +283,31 @@ def simulate(
     seed: int | None = None,
     plant: Car | None = None,
     on_tick: Callable[[Simulation, Tick], None] | None = None,
+    faults: Iterable[str | ScheduledFault] = (),
+    until_rest: bool = True,
 ) -> Run:
-    """Drive until the laps are done, or until the car would be stopped in the lab."""
-    simulation = Simulation(config, ideal=ideal, seed=seed, plant=plant)
+    """Drive until the laps are done, or until the gate has stopped the car and it is at rest.
+
+    `faults` have the form `NAME@SECONDS[:DURATION]`. Without `until_rest`, a stop ends the run.
+    """
+    simulation = Simulation(config, ideal=ideal, seed=seed, plant=plant, faults=faults)
     run = Run(simulation.referee, simulation.controller)
-    while len(run.referee.lap_times) < laps and not simulation.failure:
+
+    def step() -> None:
         run.ticks.append(simulation.step())
         if on_tick:
             on_tick(simulation, run.ticks[-1])
-    if len(run.referee.lap_times) < laps:
-        run.failure = f"{simulation.failure} after {run.ticks[-1].time:.2f} s"
+
+    while len(run.lap_times) < laps and not simulation.failure:
+        step()
+    if len(run.lap_times) >= laps:
+        return run
+    stopped = run.ticks[-1].time
+    run.failure = f"{simulation.failure} after {stopped:.2f} s"
+    run.stop_reason = simulation.stop_reason
+    while until_rest and run.ticks[-1].time < stopped + _LONGEST_STOP:
+        last = simulation.at_rest  # so that the last tick shows the car at rest
+        step()
+        if last:
+            break
     return run

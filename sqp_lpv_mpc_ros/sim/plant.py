@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..racing.commands import Setpoint
-from ..racing.vehicle import MotionModel
+from ..racing.vehicle import MotionModel, State
 from ..racing.vehicle.car import Car
 
 _STEP = 0.002  # s; a fifth of the controller's integration step
+_FREE_SPIN = 30.0  # blend speeds that a free wheel reaches at full torque
+_SPIN_LAG = 0.3  # s
 
 
 class Plant:
@@ -21,6 +23,8 @@ class Plant:
         self.car = car
         self.motion = np.array(motion, dtype=float)  # x, y, yaw, vx, vy, yaw_rate
         self.actuators: Setpoint = (0.0, 0.0)  # the torque and steer that act now
+        self.stuck = self.lifted = False  # either holds the car where it is
+        self.wheel_spin = 0.0  # m/s at the tread of a lifted car's wheels
         self._lag = actuator_lag
         self._model = MotionModel(car, _STEP)
 
@@ -29,6 +33,10 @@ class Plant:
         if duration <= 0.0:
             return
         last = last or first
+        if self.stuck or self.lifted:
+            self._hold(duration, last)
+            return
+        self.wheel_spin = 0.0
         if self._lag == 0.0:
             self.motion = self._model.advance(self.motion, duration, first, last)
             self.actuators = last
@@ -45,6 +53,12 @@ class Plant:
                 self.motion, duration / steps, self.actuators, (torque, steer)
             )
             self.actuators = (torque, steer)
+
+    def _hold(self, duration: float, setpoint: Setpoint) -> None:
+        self.motion = np.append(self.motion[: State.VX], (0.0, 0.0, 0.0))
+        self.actuators = setpoint
+        free = _FREE_SPIN * self.car.blend_speed * setpoint[0] if self.lifted else 0.0
+        self.wheel_spin += (free - self.wheel_spin) * -math.expm1(-duration / _SPIN_LAG)
 
     def _lagged(self, initial: float, start: float, rate: float, elapsed: float) -> float:
         """The exact response of the lag to a ramp."""

@@ -66,9 +66,29 @@ class Faults(Settings):
     old_qtm: bool = setting(False, "QTM speaks protocols up to 1.19 only", live=True)
     old_firmware: bool = setting(False, "The car has the 2023 firmware", live=True)
     low_battery: bool = setting(False, "The battery reads 4.2 V instead of 5 V", live=True)
+    hidden: bool = setting(False, "The cameras do not see the car", live=True)
+    stuck: bool = setting(False, "The car is held fast, and its wheels stall", live=True)
+    lifted: bool = setting(False, "The car is held in the air, and its wheels spin", live=True)
+    coarse_sensors: bool = setting(
+        False,
+        "As on a real Chronos, the gyro saturates, and wheel speeds change every half turn, have "
+        "no sign and are infinite at first",
+        live=True,
+    )
+    new_port: bool = setting(
+        False, "Once: the car sends from a new UDP port, as after a failed send", live=True
+    )
 
 
-ONE_SHOT_FAULTS = ("occlusion", "jump", "flip", "put_down", "qtm_restart", "car_restart")
+ONE_SHOT_FAULTS = (
+    "occlusion",
+    "jump",
+    "flip",
+    "put_down",
+    "new_port",
+    "qtm_restart",
+    "car_restart",
+)
 
 
 @dataclass(frozen=True)

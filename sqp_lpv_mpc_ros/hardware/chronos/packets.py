@@ -6,6 +6,7 @@ as the Lighthouse frames, are left out: protobuf skips what it does not know.
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
@@ -14,6 +15,8 @@ from google.protobuf.message import DecodeError
 MAX_DATAGRAM = 508  # bytes that the firmware can receive; it sends at most 255
 WATCHDOG = 0.2  # s without a command, after which the firmware cuts both motors
 _LARGEST_NUMBER = 1e6  # beyond any sensor's range, in any of the units
+_GYRO_RANGES = tuple(map(math.radians, (125, 250, 500, 1000, 2000)))  # the firmware offers these
+_SATURATED = 0.015  # share of a range by which a saturated reading may differ from it
 
 # Each field is "label type name number". A label other than these two names a oneof.
 _Field = descriptor_pb2.FieldDescriptorProto
@@ -100,7 +103,7 @@ class Drive(NamedTuple):
 
 
 class Telemetry(NamedTuple):
-    """What the car measures. The 2023 firmware sends the yaw rate only."""
+    """What the car measures, or NaN where it cannot. The 2023 firmware has the yaw rate only."""
 
     yaw_rate: float  # rad/s
     wheel_speeds: tuple[float, ...] | None = None  # rad/s, in the order of `WHEELS`
@@ -141,6 +144,17 @@ def decode(datagram: bytes) -> Ping | Drive | Telemetry | None:
     return _drive(packet) if kind else None
 
 
+def echoed_throttle(datagram: bytes) -> float:
+    """The throttle that a packet of telemetry says was the last one received."""
+    return float(Packet.FromString(datagram).car_state.current_reference.torque_ref)
+
+
+def unless_saturated(yaw_rate: float) -> float:
+    """A gyro's reading, or NaN if it stands at the end of a range, and the car may turn faster."""
+    saturated = any(abs(abs(yaw_rate) / limit - 1) < _SATURATED for limit in _GYRO_RANGES)
+    return math.nan if saturated else yaw_rate
+
+
 def _possible(*numbers: float) -> bool:
     return all(abs(number) < _LARGEST_NUMBER for number in numbers)
 
@@ -161,12 +175,14 @@ def _drive(packet: Any) -> Drive | None:
 def _telemetry(packet: Any) -> Telemetry | None:
     state = packet.car_state
     wheels, battery = state.wheel_speed_data, state.battery_state
-    speeds = tuple(getattr(wheels, wheel) for wheel in WHEELS)
+    # A wheel that has not pulsed yet reads infinity.
+    readings = (getattr(wheels, wheel) for wheel in WHEELS)
+    speeds = tuple(speed if _possible(speed) else math.nan for speed in readings)
     yaw_rate = state.imu_data.angular_velocity.z
-    if not _possible(yaw_rate, *speeds, battery.voltage, battery.current):
+    if not _possible(yaw_rate, battery.voltage, battery.current):
         return None
     return Telemetry(
-        yaw_rate,
+        unless_saturated(yaw_rate),
         speeds if state.HasField("wheel_speed_data") else None,
         battery.voltage if state.HasField("battery_state") else None,
         battery.current if battery.HasField("current") else None,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +13,11 @@ from .datagrams import Address, Datagram, DatagramSocket
 from .packets import Ping, Telemetry
 
 _SILENCE = 0.3  # s; less than a car takes to restart
+# After a failed send the firmware waits 0.1 s, and goes on from a new port.
+_PORT_CHANGE = (0.05, 0.3)  # s from the old port's last packet to the new one's first
+_ECHO_TOLERANCE = 1e-6  # the wire has single precision
+_THROTTLES_KEPT = 500
+_STRANGERS_KEPT = 64
 
 
 @dataclass
@@ -33,7 +39,11 @@ class Reading(NamedTuple):
 
 
 class Radio:
-    """The link to one car. The first to send a valid packet keeps it: no datagram moves it."""
+    """The link to one car. The first to send a valid packet keeps it.
+
+    The link follows that car to a new port, if the port is on the same host, first speaks just
+    after the old one has fallen silent, and echoes a throttle that we sent.
+    """
 
     def __init__(self, address: Address, car_host: str = "") -> None:
         self._socket = DatagramSocket(address)
@@ -41,6 +51,8 @@ class Radio:
         self._clock = CaptureClock(latency=0.0)
         self._heard = -math.inf
         self._successor: Datagram | None = None
+        self._throttles: deque[float] = deque(maxlen=_THROTTLES_KEPT)
+        self._strangers: deque[Address] = deque(maxlen=_STRANGERS_KEPT)
         self.address = self._socket.address
         self.car: Address | None = None
         self.counts = RadioCounts()
@@ -65,7 +77,8 @@ class Radio:
             return
         if not math.isfinite(throttle + steering):
             throttle = steering = 0.0
-        self._socket.send(chronos.encode_drive(min(max(throttle, -1.0), 1.0), steering), self.car)
+        self._throttles.append(min(max(throttle, -1.0), 1.0))
+        self._socket.send(chronos.encode_drive(self._throttles[-1], steering), self.car)
 
     def has_restarted(self, now: float) -> bool:
         """Whether the car is silent, while its host sends telemetry from another port."""
@@ -84,11 +97,25 @@ class Radio:
         """Release the port."""
         self._socket.close()
 
+    def _has_changed_port(self, datagram: Datagram) -> bool:
+        """Whether a datagram from another port of the car's host is the car's."""
+        if datagram.sender in self._strangers:
+            return False
+        contents = chronos.decode(datagram.data)
+        if _PORT_CHANGE[0] < datagram.arrival - self._heard < _PORT_CHANGE[1]:
+            if not isinstance(contents, Telemetry):
+                return False  # a ping proves nothing either way
+            echo = chronos.echoed_throttle(datagram.data)
+            if any(abs(echo - sent) < _ECHO_TOLERANCE for sent in self._throttles):
+                return True
+        self._strangers.append(datagram.sender)
+        return False
+
     def _admit(self, datagram: Datagram) -> Ping | Telemetry | None:
         if self._car_host not in ("", datagram.sender[0]):
             self.counts.foreign += 1
             return None
-        if self.car not in (None, datagram.sender):
+        if self.car not in (None, datagram.sender) and not self._has_changed_port(datagram):
             self.counts.foreign += 1
             if isinstance(chronos.decode(datagram.data), Telemetry):
                 self._successor = datagram

@@ -23,11 +23,15 @@ from sqp_lpv_mpc_ros.msg import (
     Prediction,
     SafetyState,
     SettingsChange,
+    StopPlan,
+    StopReport,
 )
+
+from ...racing.safety.faults import STOP_REQUEST
 
 MAP_FRAME = "map"
 BODY_FRAME = "base_link"
-STOPPED_ON_REQUEST = "stopped on request"  # the `reason` of a stop that no fault caused
+STOPPED_ON_REQUEST = STOP_REQUEST.text  # the `reason` of a stop that no fault caused
 
 # Publishers are always reliable, which suits every subscriber. Readers of a live stream ask for
 # best effort: that suits every publisher, and a retransmission never holds up a newer message.
@@ -84,7 +88,28 @@ COMMAND = Topic(
     CarCommand,
     "mpcc",
     "Torque and steering rates, every tick, also while the car is not armed",
+    # With room for only one, a second controller's command could displace the first one's.
+    reader_qos=QoSProfile(depth=3, reliability=ReliabilityPolicy.BEST_EFFORT),
+)
+STOP_PLAN = Topic(
+    "stop_plan",
+    StopPlan,
+    "mpcc",
+    "How to brake to rest on the track, after each command while the car drives",
+    reader_qos=QoSProfile(depth=3, reliability=ReliabilityPolicy.BEST_EFFORT),
+)
+OVERRIDE = Topic(
+    "override",
+    CarCommand,
+    "car_interface",
+    "What is sent in place of the commands, while a hiccup is ridden through",
     reader_qos=NEWEST,
+)
+OVERRIDE_TAKEN = Topic(
+    "override_taken",
+    CarCommand,
+    "mpcc",
+    "The override that the tick with this stamp started from, for a replay",
 )
 STATUS = Topic("status", ControllerStatus, "mpcc", "Inputs, outputs and timing of every tick")
 PREDICTION = Topic(
@@ -118,6 +143,9 @@ BATTERY = Topic("battery", BatteryState, "car_interface", "The car's battery")
 SAFETY = Topic(
     "safety", SafetyState, "car_interface", "Whether the car may drive, and why not", LATCHED
 )
+STOP_REPORT = Topic(
+    "stop_report", StopReport, "car_interface", "The stable name of the last stop's fault", LATCHED
+)
 SIM_TRUTH = Topic("sim/truth", CarState, "simulator", "The true motion, only while subscribed")
 SIM_LAPS = Topic(
     "sim/laps", Laps, "simulator", "Laps and wall contacts, judged from the true motion", LATCHED
@@ -136,5 +164,6 @@ DIAGNOSTICS = Topic(
 )
 
 ARM = Service("arm", "car_interface", "Let the car drive, or say what prevents it")
-STOP = Service("stop", "car_interface", "Send neutral until the car is armed again")
+STOP = Service("stop", "car_interface", "Brake to rest on the track, until the car is armed again")
+STOP_NOW = Service("stop_now", "car_interface", "Send neutral at once, until it is armed again")
 SAVE_GP = Service("save_gp", "mpcc", "Write the learned model to `gp.save_path`")

@@ -10,8 +10,9 @@ from typing import TypeVar
 
 from ...errors import InputError
 from ...mpc import Result, Status
-from ..commands import Command, CommandHistory
+from ..commands import Command, CommandHistory, Setpoint
 from ..estimate import Estimate, Quality
+from ..stop_plan import StopPlan
 from ..track import Track
 from ..vehicle import Input, State
 from ..vehicle.car import Car
@@ -23,6 +24,7 @@ from .ramp import limited_ramp
 from .refusals import MAX_FAILURES, SOLVER_FAILED
 from .residuals import Sampler
 from .settings import MpccSettings
+from .stop_planner import StopPlanner
 from .terms import RACING_TERMS, Term
 from .tick import Plan, TickReport
 
@@ -54,6 +56,8 @@ class Controller:
         self._planner = Planner(settings, track, car, load_files=load_files, terms=terms)
         self.solver = self._planner.solver  # to look at; only the planner changes it
         self._predictor, self._sampler = DelayPredictor(track, car), Sampler(car, settings.period)
+        self._stop_planner = StopPlanner(settings, track, car)
+        self._stop_plan: StopPlan | None = None
         self._sent = CommandHistory(math.ceil(2 * _LONGEST_DELAY * settings.rate))
         self._ticks = self._failures = 0
         self._now = -math.inf  # of the last tick
@@ -64,6 +68,7 @@ class Controller:
         # What `command` leaves for `prepare`.
         self._within_tick = self._located = False
         self._estimate: Estimate | None = None
+        self._override: Setpoint | None = None
         self._status: Status | None = None  # None if no QP was solved
         self._feedback_time = 0.0
 
@@ -80,10 +85,16 @@ class Controller:
         """The rest of the tick, for which the car does not wait."""
         start, anchor_pull = time.perf_counter(), self._planner.anchor_pull
         result = self._evaluate_plan()
+        self._plan_stop(result)
         error = self._learn()
         self._advance_plan(solved=result is not None)
         self._prepare_qp()
         return self._report(result, error, anchor_pull, time.perf_counter() - start)
+
+    def hear_override(self, setpoint: Setpoint) -> None:
+        """Before `command`: the gate has been sending this instead, so go on from there."""
+        if self._driving and math.isfinite(sum(setpoint)):
+            self._override, self._last_estimate = setpoint, None
 
     def overrule(self, command: Command) -> None:
         """Between `command` and `prepare`: say that the car was sent this instead."""
@@ -93,6 +104,10 @@ class Controller:
         """The newest plan, if there is one."""
         return self._plan
 
+    def stop_plan(self) -> StopPlan | None:
+        """After `prepare`: how to stop if this tick's command is the last. None unless driving."""
+        return self._stop_plan
+
     def term(self, kind: type[_T]) -> _T:
         """The working instance of a term. What it is told counts from the next `prepare`."""
         return self._planner.term(kind)
@@ -101,6 +116,7 @@ class Controller:
         """Take new live settings between ticks, keeping the warm start. Or raise `InputError`."""
         settings = self.settings.updated_live(settings.values())
         self._planner.configure(settings)
+        self._stop_planner.configure(settings, self.car)
         self.settings = settings
         self._rebuild_qp()
 
@@ -173,6 +189,8 @@ class Controller:
         elif self._driving and not may_drive:
             self._sent.add(Command(now))
             self._prepare_qp(ticks_ahead=0)
+        elif self._override:
+            self._sent.add(Command(now - min(elapsed, self.settings.period), *self._override))
         elif self._driving and elapsed > 1.5 * self.settings.period:
             missed = min(elapsed / self.settings.period - 1, self.settings.horizon)
             for _ in range(round(missed)):
@@ -189,9 +207,24 @@ class Controller:
             setpoint = self._sent.in_force(now).setpoint(now)
             refusal = self._predictor.locate(estimate, in_flight, setpoint, near, planner.drift)
         self._estimate, self._located, self._status = estimate, not refusal, None
-        if refusal or not self._predictor.is_near(planned, self.settings.period):
+        if self._override and not refusal:
+            self._rejoin()
+        if refusal or not self._predictor.is_near(planner.first_state, self.settings.period):
             planner.drop_plan()
+        self._override = None
         return refusal
+
+    def _rejoin(self) -> None:
+        """The gate has taken the car too far from its plan for one iteration to mend that."""
+        planner, state = self._planner, self._predictor.state
+        if planner.has_plan:
+            planner.slow_to(state)
+        # The gate may have braked harder than we may, and our torque rises only slowly.
+        state[State.TORQUE] = planner.first_state[State.TORQUE] if planner.has_plan else 0.0
+        if not planner.has_plan:
+            planner.start(state.copy(), self._now + self.settings.delay)
+        self._sent.add(Command(self._now, *state[State.TORQUE : State.PROGRESS].tolist()))
+        self._prepare_qp(ticks_ahead=0)
 
     def _solve(self) -> str:
         """Solve the prepared QP from the predicted state. Returns any refusal."""
@@ -235,6 +268,16 @@ class Controller:
         stamp, backoff = self._now + self.settings.delay, self._planner.backoff.copy()
         self._plan = Plan(stamp, self.settings.period, result.states, result.inputs, backoff)
         return result
+
+    def _plan_stop(self, result: Result | None) -> None:
+        """Brake out of the new plan, or without one from where the car is."""
+        planner = self._stop_planner
+        if not self._driving:
+            self._stop_plan = None
+        elif result is None:
+            self._stop_plan = planner.at_once(self._now, self._predictor.state)
+        else:
+            self._stop_plan = planner.after(self._now, result.states, self._planner.corridor)
 
     def _learn(self) -> PredictionError | None:
         """Show the residual model how the car moved since the last estimate."""
@@ -280,6 +323,7 @@ class Controller:
     def _use_car(self, car: Car) -> None:
         self._planner.set_car(car)
         self._predictor.set_car(car)
+        self._stop_planner.configure(self.settings, car)
         self.car, self._sampler = car, Sampler(car, self.settings.period)
 
     def _report(

@@ -24,7 +24,7 @@ from .learner import Learner, PredictionError
 from .residuals import Sample
 from .settings import MpccSettings, term_name
 from .terms import RACING_TERMS, Term
-from .warm_start import centre_line_guess, extend_shifted
+from .warm_start import centre_line_guess, extend_shifted, slowed_to
 
 _FIRST_ITERATIONS = 8
 _ITERATE = ("points", "costates", "multipliers", "last_input")
@@ -91,6 +91,11 @@ class Planner:
         return self.solver.backoff[:, self._corridor]
 
     @property
+    def corridor(self) -> tuple[Array, Array] | None:
+        """The bounds on each stage's distance to the left of the centre line, if it has any."""
+        return None if self._corridor is None else self._assembly.horizon.bounds(CORRIDOR)
+
+    @property
     def drift(self) -> Array | None:
         """What the residual model adds to the velocities' rates of change, at the first stage."""
         linearisation = self.solver.linearisation
@@ -133,6 +138,13 @@ class Planner:
                 solver.reset(*guess)
                 break
         solver.method, solver.anchor_pull, self.has_plan = chosen, 0.0, True
+
+    def slow_to(self, state: Array) -> None:
+        """Keep the plan's path for a car that has been braked, or else drop the plan."""
+        if slower := slowed_to(state, self.solver.states, self.solver.inputs):
+            self.solver.reset(*slower)
+        else:
+            self.drop_plan()
 
     def drop_plan(self) -> None:
         """Give up the plan, so that `start` must make a new one."""

@@ -187,6 +187,12 @@ class MpccSettings(TrackAndCarSettings):
         "their settings become `term.NAME.SETTING`",
     )
     term: UserSettings = UserSettings()
+    stop_torque: float = setting(
+        0.8,
+        "How hard the stop plan brakes; with 0 a car without brakes coasts, steered",
+        within=(0.0, 1.0),
+        live=True,
+    )
 
     def check(self) -> None:
         if self.gp.file and self.gp.model:

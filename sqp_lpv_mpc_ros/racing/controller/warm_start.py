@@ -9,6 +9,7 @@ from ..track import Track
 from ..vehicle import Input, State
 from .settings import MpccSettings
 
+_LEAST_PACE = 0.3
 _GUESS_SPEEDS = (0.15, 0.4)  # shares of the top speed, at the start and end of a first guess
 
 
@@ -23,6 +24,28 @@ def centre_line_guess(state: Array, track: Track, settings: MpccSettings) -> tup
     states[1:, : State.TORQUE] = np.column_stack(motion)[1:]
     states[:, State.PROGRESS], rates[:, Input.PROGRESS_RATE] = progress, speeds[:-1]
     return states, rates
+
+
+def slowed_to(state: Array, states: Array, inputs: Array) -> tuple[Array, Array] | None:
+    """The plan's own path from `state` on, driven as much more slowly as the car now is.
+
+    None if the car is too slow for that to be a good guess.
+    """
+    stages = np.arange(len(states))
+    here = np.interp(state[State.PROGRESS], states[:, State.PROGRESS], stages)
+    planned = np.interp(here, stages, states[:, State.VX])
+    if not state[State.VX] > _LEAST_PACE * planned > 0:
+        return None
+    pace = min(state[State.VX] / planned, 1.0)
+    places = here + pace * stages
+    slower = np.column_stack([np.interp(places, stages, column) for column in states.T])
+    overrun = np.maximum(places - stages[-1], 0.0)[:, None] * (states[-1] - states[-2])
+    overrun[:, State.VX : State.PROGRESS] = 0.0
+    slower += overrun
+    slower[:, State.VX : State.TORQUE] *= pace
+    slower[:, State.TORQUE] *= pace**2
+    rates = np.column_stack([np.interp(places[:-1], stages[:-1], column) for column in inputs.T])
+    return slower, pace * rates
 
 
 def extend_shifted(states: Array, track: Track) -> None:

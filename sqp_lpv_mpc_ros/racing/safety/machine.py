@@ -7,15 +7,16 @@ stamps, so it does not depend on the clocks of other computers.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from enum import IntEnum
 
 from ...errors import RunError
-from ...settings import setting
 from ..commands import Command
 from ..estimate import Estimate, Quality
-from ..track import Track
-from ..track_and_car import TrackAndCarSettings
+from ..track import Track, TrackFollower
+from . import faults
+from .faults import Fault, FaultKind
+from .heartbeat import Heartbeat
+from .settings import SafetySettings
 
 _LIMIT_TOLERANCE = 0.01  # a QP meets its bounds only to a tolerance
 _STAMP_SLACK = 0.12  # s that a message's stamp may be off, beyond the timeout
@@ -23,27 +24,6 @@ _LONGEST_RAMP = 1.0  # s
 _SETTLING = 0.5  # s without a fault before the car arms itself
 _LATE_UPDATE = 0.025  # s
 _TIME_TO_READ = 0.005  # s to take in what arrived while an update was late
-
-
-@dataclass(frozen=True)
-class SafetySettings(TrackAndCarSettings):
-    """The limits at which the car is stopped."""
-
-    auto_arm: bool = setting(False, "Arm once when all is ready; only with a loopback address")
-    timeout: float = setting(
-        0.08,
-        "Silence of the controller, estimator or mocap that stops the car",
-        "s",
-        within=(0.04, 5.0),
-    )
-    radio_timeout: float = setting(0.2, "Silence of the car that stops it", "s", within=(0.04, 5.0))
-    off_track_margin: float = setting(
-        0.0, "How far the car's centre may cross a border", "m", within=(-1.0, 100.0)
-    )
-    max_torque: float = setting(1.0, "A command beyond this torque stops the car", within=(0, 1))
-    max_steer: float = setting(
-        0.5, "A command beyond this steer stops the car", "rad", within=(0.0, 1.5)
-    )
 
 
 class Mode(IntEnum):
@@ -55,17 +35,26 @@ class Mode(IntEnum):
 
 
 class Safety:
-    """Tell it of every input, and call `update` before each set-point goes to the radio."""
+    """The state machine of the gate. Tell it of every input, and call `update` often.
+
+    `grace` is how long beyond its timeout an input may be silent. The gate grants it while it has
+    a stop plan to follow in the meantime.
+    """
 
     def __init__(self, settings: SafetySettings, track: Track) -> None:
         self.mode = Mode.DISARMED
-        self.reason = "not armed yet"  # empty while driving
+        self.fault: Fault | None = None  # why the car is stopped
+        self.grace = 0.0
+        self.off_track = False  # by the newest estimate
         self._settings = settings
-        self._track = track
-        self._car = self._estimator = self._mocap = self._controller = -math.inf  # last heard
+        self._follower = TrackFollower(track, may_jump=False)
+        self._car = Heartbeat(settings.radio_timeout)
+        self._inputs = tuple(Heartbeat(settings.timeout) for _ in range(3))
+        self._estimator, self._mocap, self._controller = self._inputs
         self._estimate: Estimate | None = None
-        self._progress: float | None = None
-        self._estimate_fault = self._pose_fault = self._command_fault = ""
+        self._estimate_fault: Fault | None = None
+        self._pose_fault: Fault | None = None
+        self._command_fault: Fault | None = None
         self._updated = self._healthy_since = math.inf
         self._was_late = False
         self._reading_until = -math.inf
@@ -76,55 +65,77 @@ class Safety:
         return self.mode is Mode.DRIVING
 
     @property
+    def reason(self) -> str:
+        """Why the car is not driving. Empty if it is."""
+        return self.fault.text if self.fault else "" if self.driving else "not armed yet"
+
+    @property
     def deadline(self) -> float:
         """When `update` will stop the car, unless more is heard."""
-        heard = min(self._estimator, self._mocap, self._controller)
+        if not self.driving:
+            return math.inf
+        return max(min(beat.deadline(self.grace) for beat in self._inputs), self._reading_until)
+
+    def sees_the_car(self, now: float, share: float = 1.0) -> bool:
+        """Whether estimator and mocap have been heard within this share of their timeouts."""
+        estimator, mocap = self._estimator, self._mocap
         return (
-            max(heard + self._settings.timeout, self._reading_until) if self.driving else math.inf
+            now - estimator.heard <= share * estimator.timeout
+            and now - mocap.heard <= share * mocap.timeout
         )
 
     def hear_car(self, arrival: float) -> None:
         """Telemetry has arrived."""
-        self._car = max(self._car, arrival)
+        self._car.hear(arrival)
 
     def hear_occlusion(self, now: float) -> None:
         """The mocap works, but does not see the car. The estimator decides how long that may be."""
-        self._mocap = now
+        self._mocap.hear(now)
 
     def hear_estimate(self, now: float, estimate: Estimate, pose_age: float) -> None:
         """An estimate has arrived, whose newest pose was captured `pose_age` ago."""
         new_pose = self._estimate is None or estimate.pose_stamp != self._estimate.pose_stamp
-        self._estimator, self._estimate = now, estimate
+        self._estimate = estimate
+        self._estimator.hear(now, learn=not self.driving)
         if new_pose:
-            self._mocap, self._pose_fault = now, self._judge_age("poses", pose_age)
-        self._estimate_fault = self._judge_estimate(estimate) or self._pose_fault
+            self._mocap.hear(now, learn=not self.driving)
+            self._pose_fault = self._check_age("poses", pose_age)
+        self._estimate_fault = self._check_estimate(estimate) or self._pose_fault
         self._stop_for_input(now, self._estimate_fault)
 
     def hear_command(self, now: float, command: Command, age: float) -> None:
         """A command has arrived, which was stamped `age` ago."""
-        self._controller = now
-        self._command_fault = self._judge_command(command) or self._judge_age("commands", age)
+        self._controller.hear(now, learn=not self.driving)
+        self._command_fault = self._check_command(command) or self._check_age("commands", age)
         self._stop_for_input(now, self._command_fault)
 
     def update(self, now: float) -> None:
         """Stop if an input has gone silent. In simulation, arm for the first time."""
         self._stop_for(self._own_pause(now))
         gap, self._updated = now - self._updated, now
-        # After one late update, what seems silent may only be unread.
+        # After one late update, what seems silent may only be unread, or have paused with us.
         if gap > _LATE_UPDATE and not self._was_late:
             self._reading_until = now + _TIME_TO_READ
+            for beat in (self._car, *self._inputs) if self.grace else ():
+                beat.excused = max(beat.excused, min(gap, now - beat.heard))
         self._was_late = gap > _LATE_UPDATE
         if self.driving and now >= self._reading_until:
-            self._stop_for(self._fault(now))
+            self._stop_for(self._present_fault(now))
         elif self.mode is Mode.DISARMED and self._settings.auto_arm:
-            self._healthy_since = math.inf if self._fault(now) else min(self._healthy_since, now)
+            healthy = self._present_fault(now) is None
+            self._healthy_since = min(self._healthy_since, now) if healthy else math.inf
             if now - self._healthy_since >= _SETTLING and not self.blocker(now):
                 self.arm(now)
 
-    def blocker(self, now: float) -> str:
-        """What would make arming fail now. Empty if nothing would."""
+    def blocking_fault(self, now: float) -> Fault | None:
+        """What would make arming fail now."""
         unsettled = self._estimate is None or self._estimate.quality is not Quality.TRACKING
-        return self._fault(now) or ("the estimate has not settled" if unsettled else "")
+        return self._present_fault(now) or (faults.UNSETTLED if unsettled else None)
+
+    def blocker(self, now: float) -> str:
+        """The sentence of `blocking_fault`. Empty if there is none."""
+        fault = self.blocking_fault(now)
+        return fault.text if fault else ""
 
     def arm(self, now: float) -> None:
         """Let the car drive, or raise `RunError` with what prevents it."""
@@ -132,56 +143,70 @@ class Safety:
             return
         if blocker := self.blocker(now):
             raise RunError(f"cannot arm: {blocker}")
-        self.mode, self.reason = Mode.DRIVING, ""
+        self.mode, self.fault = Mode.DRIVING, None
 
-    def stop(self, reason: str) -> None:
-        """Stay neutral until the next `arm`. The first reason is kept."""
+    def stop(self, reason: Fault | str) -> None:
+        """Stay stopped until the next `arm`. The first reason is kept."""
         if self.mode is not Mode.STOPPED:
-            self.mode, self.reason = Mode.STOPPED, reason
+            self.mode = Mode.STOPPED
+            self.fault = reason if isinstance(reason, Fault) else Fault(FaultKind.STOP, reason)
 
-    def _stop_for(self, fault: str) -> None:
+    def _stop_for(self, fault: Fault | None) -> None:
         if fault and self.driving:
             self.stop(fault)
 
-    def _stop_for_input(self, now: float, fault: str) -> None:
-        """An input that waited out a pause of ours is old through no fault of its sender."""
-        if fault:
-            self._stop_for(self._own_pause(now) or fault)
+    def _stop_for_input(self, now: float, fault: Fault | None) -> None:
+        """Name the cause: a pause of ours, or a silence upstream, makes later inputs go bad."""
+        if fault and self.driving:
+            follows_silence = fault is faults.LOST or fault.kind is FaultKind.REFUSAL
+            silence = self._silence_upstream(now, 0.0) if follows_silence else None
+            self.stop(self._own_pause(now) or silence or fault)
 
-    def _own_pause(self, now: float) -> str:
+    def _own_pause(self, now: float) -> Fault | None:
         gap = now - self._updated
-        return f"car_interface did not run for {gap:.2f} s" if gap > self._settings.timeout else ""
+        return faults.stalled(gap) if gap > self._controller.timeout + self.grace else None
 
-    def _fault(self, now: float) -> str:
+    def _present_fault(self, now: float) -> Fault | None:
         """The fault that is furthest upstream, as it may be the cause of the others."""
-        oldest = now - self._settings.timeout
-        # We hear of poses through the estimator, so they end a moment before it does.
-        estimator_due = now - self._settings.timeout / 2 if self._mocap < oldest else oldest
-        checks = (
-            (self._car < now - self._settings.radio_timeout, "the car's radio is silent"),
-            (self._estimate is None, "the estimator has sent nothing; it may be waiting for poses"),
-            (self._estimator < estimator_due, "the estimator is silent"),
-            (self._mocap < oldest, "the mocap is silent, or the estimator rejects its poses"),
-            (bool(self._estimate_fault), self._estimate_fault),
-            (self._controller < oldest, "the controller is silent"),
+        if now > self._car.deadline(0.0):
+            return faults.SILENT_RADIO
+        if self._estimate is None:
+            return faults.NO_ESTIMATE
+        grace = self.grace if self.driving else 0.0
+        silent = now > self._controller.deadline(grace)
+        return (
+            self._silence_upstream(now, grace)
+            or self._estimate_fault
+            or (faults.SILENT_CONTROLLER if silent else self._command_fault)
         )
-        return next((reason for failed, reason in checks if failed), self._command_fault)
 
-    def _judge_estimate(self, estimate: Estimate) -> str:
+    def _silence_upstream(self, now: float, grace: float) -> Fault | None:
+        estimator = self._estimator
+        if now > self._mocap.deadline(grace):
+            # We hear of poses through the estimator, so they end a moment before it does.
+            gone = now - estimator.heard > estimator.timeout / 2
+            return faults.SILENT_ESTIMATOR if gone else faults.SILENT_MOCAP
+        return faults.SILENT_ESTIMATOR if now > estimator.deadline(grace) else None
+
+    def _check_estimate(self, estimate: Estimate) -> Fault | None:
         if not all(map(math.isfinite, estimate)):
-            return "the estimate is not finite"
+            return faults.ESTIMATE_NOT_FINITE
         if estimate.quality is Quality.LOST:
-            return "the estimator has lost the car"
+            return faults.LOST
         # A driving car stays on its own leg of the track. A parked one may be carried anywhere.
-        near = self._progress if self.driving else None
-        place = self._track.project(estimate.x, estimate.y, near=near, yaw=estimate.yaw)
-        self._progress = place.progress
-        on_track = place.clearance >= -self._settings.off_track_margin
-        return "" if on_track else "the car is off the track"
+        if not self.driving:
+            self._follower.progress = None
+        place = self._follower.follow(estimate.x, estimate.y, estimate.yaw)
+        self.off_track = not place.clearance >= -self._settings.off_track_margin
+        return faults.OFF_TRACK if self.off_track else None
 
-    def _judge_command(self, command: Command) -> str:
+    def _check_command(self, command: Command) -> Fault | None:
         if command.refusal:
-            return f"the controller refuses: {command.refusal[:200]}"
+            return faults.refused(command.refusal)
+        problem = self._command_problem(command)
+        return Fault(FaultKind.BAD_COMMAND, problem) if problem else None
+
+    def _command_problem(self, command: Command) -> str:
         if not all(map(math.isfinite, command[:-1])):
             return "a command is not finite"
         if not 0.0 <= command.duration <= _LONGEST_RAMP:
@@ -193,8 +218,7 @@ class Safety:
                     return f"a command's {name} is {value:.3g}, beyond max_{name} {limit:g}"
         return ""
 
-    def _judge_age(self, what: str, age: float) -> str:
-        if abs(age) <= self._settings.timeout + _STAMP_SLACK:
-            return ""
-        side = "ago" if age > 0 else "ahead"
-        return f"{what} are stamped {abs(age):.1f} s {side}: they are late, or the clocks differ"
+    def _check_age(self, what: str, age: float) -> Fault | None:
+        # What waited out a pause that we ride through is as old as that pause.
+        allowed = self._settings.timeout + _STAMP_SLACK
+        return None if -allowed <= age <= allowed + self.grace else faults.mistimed(what, age)

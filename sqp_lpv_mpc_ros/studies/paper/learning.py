@@ -119,7 +119,7 @@ def _plant(config: Config, wear: float) -> Car:
 
 def _drive(name: str, wear: float, seed: int, laps: int) -> _Drive:
     config = _config(_VARIANTS[name])
-    run = simulate(config, laps=laps, seed=seed, plant=_plant(config, wear))
+    run = simulate(config, laps=laps, seed=seed, plant=_plant(config, wear), until_rest=False)
     reports = [tick.report for tick in run.ticks]
     (means,) = timing_table(
         [report.algorithm for report in reports],

@@ -52,7 +52,7 @@ def _run(name: str, frame: str, laps: int) -> dict[str, Any]:
             gaps = solver.points[:-1, State.YAW] - solver.linearisation.anchors[:-1, State.YAW]
             heading_gaps.append(math.degrees(abs(gaps).max()))
 
-    run = simulate(config, laps=laps, ideal=True, on_tick=inspect_the_prepared_qp)
+    run = simulate(config, laps=laps, ideal=True, on_tick=inspect_the_prepared_qp, until_rest=False)
     stepped = [
         (before, tick.report)
         for before, tick in zip(before_next_qp, run.ticks[1:], strict=False)

@@ -70,11 +70,25 @@ def test_fields_that_we_do_not_know_are_skipped():
     assert decode(bytes([0x1A, len(contents)]) + contents) == TELEMETRY
 
 
-@pytest.mark.parametrize("field", ["yaw_rate", "wheel", "voltage", "current"])
+@pytest.mark.parametrize("field", ["yaw_rate", "voltage", "current"])
 def test_impossible_numbers_are_refused(field):
     assert decode(car_state(**{field: 3.0})) not in (None, TELEMETRY)
     for value in (math.nan, math.inf, -math.inf, 3.4e38):
         assert decode(car_state(**{field: value})) is None
+
+
+@pytest.mark.parametrize("value", [math.inf, math.nan, 3.4e38])
+def test_a_wheel_that_has_not_pulsed_costs_only_its_own_value(value):
+    telemetry = decode(car_state(wheel=value))
+    assert telemetry.wheel_speeds == pytest.approx((2.0, math.nan, 4.0, 3.0), nan_ok=True)
+    assert telemetry._replace(wheel_speeds=TELEMETRY.wheel_speeds) == TELEMETRY
+
+
+@pytest.mark.parametrize(
+    ("reading", "used"), [(4.1, True), (4.363, False), (-4.36, False), (6, True)]
+)
+def test_a_saturated_gyro_gives_no_yaw_rate(reading, used):
+    assert math.isfinite(decode(car_state(yaw_rate=reading)).yaw_rate) == used
 
 
 @pytest.mark.parametrize("datagram", [PING_TRUE, CONTROL_INPUT, CAR_STATE, CAR_STATE_2023], ids=len)
@@ -106,7 +120,8 @@ def test_fuzzing_finds_no_exception_and_no_impossible_number():
             accepted += contents is not None
             if isinstance(contents, Telemetry):
                 numbers = [contents.yaw_rate, *(contents.wheel_speeds or ()), *contents[2:4]]
-                assert all(abs(number or 0.0) < 1e6 for number in numbers), datagram.hex()
+                known = [number for number in numbers if number and not math.isnan(number)]
+                assert all(abs(number) < 1e6 for number in known), datagram.hex()
             elif isinstance(contents, Drive):
                 assert abs(contents.throttle) + abs(contents.steering) < 2e6, datagram.hex()
     assert 1000 < accepted < 30_000  # the mutations reach past the parser

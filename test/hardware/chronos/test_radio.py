@@ -22,6 +22,7 @@ from scripted_lab import (
 from sqp_lpv_mpc_ros.errors import InputError
 from sqp_lpv_mpc_ros.hardware.chronos import Packet, Telemetry
 from sqp_lpv_mpc_ros.hardware.chronos.battery import Battery
+from sqp_lpv_mpc_ros.hardware.chronos.datagrams import DatagramSocket
 from sqp_lpv_mpc_ros.hardware.chronos.radio import Radio, RadioCounts
 from sqp_lpv_mpc_ros.hardware.settings import CarInterfaceSettings
 
@@ -106,6 +107,33 @@ def test_a_restarted_car_is_followed_on_request_and_only_on_its_host(radio, new_
     assert radio.follow_restart(now) == pytest.approx(now, abs=5.0)
     assert radio.car == restarted.address
     assert deliver(car, radio, CAR_STATE) == []
+
+
+@pytest.mark.parametrize(
+    ("host", "gap", "throttle", "spoke_before", "followed"),
+    [
+        (LOOPBACK, 0.1, 0.5, False, True),
+        (OTHER_HOST, 0.1, 0.5, False, False),
+        (LOOPBACK, 0.004, 0.5, False, False),  # the car is still there
+        (LOOPBACK, 2.0, 0.5, False, False),  # a restart, which needs `arm`
+        (LOOPBACK, 0.1, 0.25, False, False),  # it echoes what we never sent
+        (LOOPBACK, 0.1, 0.5, True, False),
+    ],
+)
+def test_the_link_follows_the_car_to_a_new_port_and_nobody_else(
+    radio, new_car, monkeypatch, host, gap, throttle, spoke_before, followed
+):
+    receive, arrival = DatagramSocket.receive, 0.0
+    monkeypatch.setattr(
+        DatagramSocket, "receive", lambda self: [d._replace(arrival=arrival) for d in receive(self)]
+    )
+    car, other = new_car(), new_car(host)
+    deliver(car, radio, CAR_STATE)
+    radio.send(throttle, 0.0)
+    deliver(other, radio, *[CAR_STATE] * spoke_before)
+    arrival = gap
+    assert len(deliver(other, radio, PING_FALSE, CAR_STATE)) == followed
+    assert radio.car == (other if followed else car).address
 
 
 def test_a_named_car_keeps_out_one_that_sends_first(new_car):

@@ -32,6 +32,11 @@ from sqp_lpv_mpc_ros.mpc import (
 from sqp_lpv_mpc_ros.mpc.backends import make_backend
 from sqp_lpv_mpc_ros.mpc.compiler import supported_targets
 from sqp_lpv_mpc_ros.racing.controller.centre_line import CentreLine
+from sqp_lpv_mpc_ros.racing.controller.settings import MpccSettings
+from sqp_lpv_mpc_ros.racing.controller.stop_planner import StopPlanner
+from sqp_lpv_mpc_ros.racing.stop_plan import MAX_ENTRIES
+from sqp_lpv_mpc_ros.racing.track import load_track
+from sqp_lpv_mpc_ros.racing.vehicle.car import Car
 
 
 def hpipm_on_random_qps(rng):
@@ -145,6 +150,17 @@ def centre_line_anywhere(rng):
             centre_line.follow()
 
 
+def stop_plans_from_random_states(rng):
+    track, car = load_track("demo"), Car()
+    for horizon in (5, int(rng.integers(6, 60))):
+        settings = MpccSettings(horizon=horizon, stop_torque=rng.choice([0.0, 0.8]))
+        planner = StopPlanner(settings, track, car)
+        for scale in (1.0, 30.0, 1e300, np.nan):
+            states = scale * rng.normal(size=(horizon + 1, 9))
+            states[:, 3] = abs(states[:, 3])
+            assert len(planner.after(0.0, states, None).entries) <= MAX_ENTRIES
+
+
 def everything():
     del os.environ["LD_PRELOAD"]  # it would slow the compiler down
     targets, cases = supported_targets(), []
@@ -159,6 +175,7 @@ def everything():
         features = rng.integers(1, 7)
         gps_of_random_sizes(rng, features)
         closed_loop_on_a_random_problem(rng, features)
+        stop_plans_from_random_states(rng)
     return cases
 
 

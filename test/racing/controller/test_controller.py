@@ -55,6 +55,9 @@ def test_a_car_put_down_elsewhere_is_found_again(algorithm, progress):
     simulation = under_way(algorithm)
     simulation.plant.motion = np.array((*beside(simulation.track, progress, 0.03), 0, 0, 0))
     assert simulation.step().report.progress == pytest.approx(progress, abs=0.01)
+    # The gate lets no driving car change legs.
+    assert simulation.stop_reason == ("off_track" if progress > 1 else "")
+    simulation.arm()
     driven = simulation.referee.laps_driven
     drive(simulation, 150)
     assert_clean(simulation)

@@ -1,0 +1,118 @@
+"""Makes the stop plan that goes with each command."""
+
+from __future__ import annotations
+
+import functools
+import math
+from pathlib import Path
+
+import casadi as ca
+import numpy as np
+
+from ...arrays import Array
+from ...mpc.binding import Struct
+from ...mpc.compiler import load_library
+from ..stop_plan import MAX_ENTRIES, Entry, StopPlan, fade_time, look_ahead
+from ..track import Track
+from ..track.geometry import table_progress
+from ..vehicle import State, parameter_vector, ramp_step
+from ..vehicle.car import Car
+from .settings import MpccSettings
+
+_SOURCE = Path(__file__).with_name("c") / "stop_plan.c"
+_LEAD_TIME = 0.08  # s of the racing plan before the braking, which bridge one lost command
+_HANDOVER = 0.4  # s
+_COLUMNS = np.array((State.TORQUE, State.STEER, 0, State.X, State.Y, State.YAW))
+
+
+@functools.cache
+def _step_header(model: type[Car]) -> str:
+    step = ramp_step(model)
+    generator = ca.CodeGenerator("step")
+    generator.add(step)
+    sizes = zip(
+        ("ARGUMENTS", "RESULTS", "INDICES", "WORK"),
+        (step.sz_arg(), step.sz_res(), step.sz_iw(), step.sz_w()),
+        strict=True,
+    )
+    return generator.dump() + "".join(f"\n#define STEP_{name} {n + 1}\n" for name, n in sizes)
+
+
+class StopPlanner:
+    """Follows the racing plan for a moment, and then brakes to rest, away from the borders.
+
+    The steering is pure pursuit with a little feedback of the yaw rate, rolled out on the vehicle
+    model in `c/stop_plan.c`. The braking stays within the grip that the turning leaves.
+    """
+
+    def __init__(self, settings: MpccSettings, track: Track, car: Car) -> None:
+        self._track = track
+        self._library = load_library(_SOURCE, {"step.h": _step_header(type(car))})
+        line = track.sample(np.append(table_progress(track.length, track.min_width), track.length))
+        centre = np.column_stack((line.x, line.y, np.cos(line.heading), np.sin(line.heading)))
+        self._middle = np.zeros(settings.horizon + 1)
+        self._plan = np.zeros((settings.horizon + 1, len(State)))
+        self._start = np.zeros(len(State))
+        self._entries = np.zeros((MAX_ENTRIES, len(Entry)))
+        self._call = Struct(
+            _SOURCE,
+            "stop_plan",
+            rows=len(centre),
+            centre=centre,
+            length=track.length,
+            stages=len(self._plan),
+            plan=self._plan,
+            middle=self._middle,
+            start=self._start,
+            capacity=MAX_ENTRIES,
+            entries=self._entries,
+        )
+        self.configure(settings, car)
+
+    def configure(self, settings: MpccSettings, car: Car) -> None:
+        """Take up the live settings and the car's parameters."""
+        self._settings, wheelbase = settings, car.lf + car.lr
+        self._lead = min(math.ceil(_LEAD_TIME * settings.rate), settings.horizon - 1)
+        front, rear = car.Bf * car.Cf * car.Df, car.Br * car.Cr * car.Dr
+        reach, reach_time = look_ahead(wheelbase)
+        self._call.set(
+            parameters=parameter_vector(car),
+            period=settings.period,
+            stiffness=car.fastest_mode,
+            blend_speed=car.blend_speed,
+            wheelbase=wheelbase,
+            understeer=car.m / wheelbase * (car.lr / front - car.lf / rear),
+            grip=car.grip[1],
+            brake_gain=car.Cm1 / car.m,
+            brake=settings.stop_torque,
+            fade=fade_time(settings.delay),
+            most_steer=settings.limits.steer,
+            most_steer_rate=settings.limits.steer_rate,
+            handover=_HANDOVER,
+            reach=reach,
+            reach_time=reach_time,
+        )
+
+    def after(self, stamp: float, states: Array, corridor: tuple[Array, Array] | None) -> StopPlan:
+        """The stop that leaves the racing plan `states`, whose corridor has these two bounds."""
+        self._plan[:] = states
+        if corridor:
+            np.add(*corridor, out=self._middle)
+            self._middle *= 0.5
+        states[: self._lead].take(_COLUMNS, axis=1, out=self._entries[: self._lead])
+        self._entries[: self._lead, Entry.DISTANCE] = 0.0
+        return self._roll_out(stamp, states[self._lead], self._lead)
+
+    def at_once(self, stamp: float, state: Array) -> StopPlan:
+        """The stop from `state` along the centre line, for a tick without a new racing plan."""
+        centre = self._track.sample(state[State.PROGRESS : State.PROGRESS + 1])
+        self._plan[:], self._middle[:] = state, 0.0
+        self._plan[:, State.X], self._plan[:, State.Y] = centre.x, centre.y
+        return self._roll_out(stamp, state, 0)
+
+    def _roll_out(self, stamp: float, state: Array, lead: int) -> StopPlan:
+        self._start[:] = state
+        count = self._library.roll_out(self._call.pointer, lead)
+        settings, speed = self._settings, float(state[State.VX])
+        entries = self._entries[:count].copy()
+        return StopPlan(stamp, settings.period, settings.delay, lead, speed, entries)
