@@ -66,9 +66,9 @@ class Acados:
         solver.set(0, "lbx", case.start)
         solver.set(0, "ubx", case.start)
         with quietly(), open(os.devnull, "w") as sink, c_output_diverted(sink.fileno()):
-            start = time.perf_counter()
+            start = time.process_time()
             status = solver.solve()
-            milliseconds = 1e3 * (time.perf_counter() - start)
+            milliseconds = 1e3 * (time.process_time() - start)
         return Run(status == 0, solver.get_cost(), solver.get_stats("nlp_iter"), milliseconds)
 
 

@@ -48,9 +48,9 @@ def _compare(case: Case, peers: bool) -> dict[str, Any]:
 
     def ours(**options: Any) -> Run:
         solver.reset(case.start, case.input)
-        start = time.perf_counter()
+        start = time.process_time()
         plan = solver.solve(case.start, **options)
-        milliseconds = 1e3 * (time.perf_counter() - start)
+        milliseconds = 1e3 * (time.process_time() - start)
         return Run(plan.status is mpc.Status.SOLVED, plan.cost, plan.iterations, milliseconds)
 
     runs = {"ipopt": _timed(lambda: ipopt.solve(case)), "sqp": _timed(ours)}

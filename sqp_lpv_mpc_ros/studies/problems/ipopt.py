@@ -84,7 +84,7 @@ class Ipopt:
             guess = np.r_[plan.states.ravel(), plan.inputs.ravel()]
         self._bounds[:, :states] = case.start
         (lbx, ubx), (lbg, ubg) = self._bounds, self._limits
-        start = time.perf_counter()
+        start = time.process_time()
         solution = self._solver(x0=guess, lbx=lbx, ubx=ubx, lbg=lbg, ubg=ubg)
-        milliseconds, stats = 1e3 * (time.perf_counter() - start), self._solver.stats()
+        milliseconds, stats = 1e3 * (time.process_time() - start), self._solver.stats()
         return Run(stats["success"], float(solution["f"]), stats["iter_count"], milliseconds)
