@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import casadi as ca
 import numpy as np
 import pytest
-from mpc.cart import START, cart, make_solver
+from mpc.cart import DRAG, START, WIND, cart, make_solver
 from numpy.testing import assert_allclose, assert_array_equal
 
 from sqp_lpv_mpc_ros.errors import InputError
@@ -34,7 +34,7 @@ TOO_FAST = START + np.array([0.0, 0.0, 0.0, 0.4])
 @pytest.mark.parametrize("factor", [1e-15, 1e-9, 1e-4, 1e9, 1e15])
 def test_a_factor_on_all_weights_changes_only_the_cost(factor, method, steps, backend):
     expected, solver = make_solver(method).solve(START), Solver(cart(), method, backend=backend)
-    solver.data.parameters, solver.data.stage_parameters = 0.3, np.linspace(0, 0.2, 12)[:, None]
+    solver.data.parameters, solver.data.stage_parameters = DRAG, WIND
     solver.data.weights *= factor
     weights = solver.data.weights.copy()
     result = solver.solve(START, steps=steps)
@@ -44,9 +44,11 @@ def test_a_factor_on_all_weights_changes_only_the_cost(factor, method, steps, ba
     assert_array_equal(solver.data.weights, weights)
 
 
+@pytest.mark.parametrize("backend", ["riccati", "hpipm"])
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
-def test_a_factor_on_all_weights_leaves_a_real_time_step_as_it_is(factor):
-    solver = make_solver()
+def test_a_factor_on_all_weights_leaves_a_real_time_step_as_it_is(factor, backend):
+    solver = Solver(cart(), backend=backend)
+    solver.data.parameters, solver.data.stage_parameters = DRAG, WIND
     solver.data.weights *= factor
     assert_allclose(solver.step(START).inputs, make_solver().step(START).inputs, atol=1e-5)
 

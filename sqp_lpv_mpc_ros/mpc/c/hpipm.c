@@ -19,6 +19,7 @@ enum { SOLVED, MAX_ITERATIONS, FAILED };
 static const double NEAR = 0.35;        // share of a row's range within which a bound is near
 static const double BARRIER = 0.1;      // least product of room and multiplier in a warm start
 static const double LEAST_ROOM = 0.03;  // between a warm start and each bound
+static const double TINY_COST = 1e-2;
 enum { WARM_ITERATIONS = 20, COLD_ITERATIONS = 80, SCREENED_ROUNDS = 3 };
 
 struct call {
@@ -29,6 +30,7 @@ struct call {
 
 struct solver {
   struct call *call;
+  double scale;  // on the cost: see `cost_scale`
   char *given;  // (N + 1) x nr: whether HPIPM has this row
   char *soft;   // (N + 1) x nr: as of the last `build`, since the slack weights may change later
   int *rows;    // (N + 1) x nr: the given rows of each stage, in HPIPM's order
@@ -87,7 +89,8 @@ static void write_matrices(struct solver *s, int stage) {
   for (int j = 0; j < size; j++) order[j] = ours(s, stage, j);
   for (int j = 0; j < size; j++) {
     const double *hessian = qp->hessians + (stage * nz + order[j]) * nz;
-    for (int k = 0; k <= j; k++) BLASFEO_DMATEL(s->qp.RSQrq + stage, j, k) = hessian[order[k]];
+    for (int k = 0; k <= j; k++)
+      BLASFEO_DMATEL(s->qp.RSQrq + stage, j, k) = s->scale * hessian[order[k]];
     for (int i = 0; stage < N && i < nx; i++)
       BLASFEO_DMATEL(s->qp.BAbt + stage, j, i) = qp->dynamics[(stage * nx + i) * nz + order[j]];
     for (int g = 0; g < s->dim.ng[stage]; g++)
@@ -106,7 +109,7 @@ static void write_vectors(struct solver *s, int stage) {
   double *gradient = s->qp.rqz[stage].pa, *bounds = s->qp.d[stage].pa;
   for (int j = 0; j < size; j++) {
     const int i = stage * nz + ours(s, stage, j);
-    gradient[j] = qp->gradients[i] + from_initial(qp, stage, qp->hessians + i * nz);
+    gradient[j] = s->scale * (qp->gradients[i] + from_initial(qp, stage, qp->hessians + i * nz));
   }
   for (int i = stage * nx; stage < N && i < (stage + 1) * nx; i++)
     s->qp.b[stage].pa[i - stage * nx] =
@@ -122,8 +125,8 @@ static void write_vectors(struct solver *s, int stage) {
       bounds[side * count + k] = present ? bound : 0;
       s->qp.d_mask[stage].pa[side * count + k] = present;
       if (!soft) continue;
-      s->qp.Z[stage].pa[side * slacks + slack] = 2 * qp->slack_quadratic[i];
-      gradient[size + side * slacks + slack] = qp->slack_linear[i];
+      s->qp.Z[stage].pa[side * slacks + slack] = s->scale * 2 * qp->slack_quadratic[i];
+      gradient[size + side * slacks + slack] = s->scale * qp->slack_linear[i];
     }
     slack += soft;
   }
@@ -136,17 +139,19 @@ static void write_start(struct solver *s, int stage) {
   const int size = variables(s, stage), slacks = s->dim.ns[stage];
   const int count = s->dim.nb[stage] + s->dim.ng[stage];
   double *lam = s->solution.lam[stage].pa, *t = s->solution.t[stage].pa;
-  if (stage < N) memcpy(s->solution.pi[stage].pa, qp->costates + stage * nx, sizeof(double) * nx);
+  for (int i = 0; stage < N && i < nx; i++)
+    s->solution.pi[stage].pa[i] = s->scale * qp->costates[stage * nx + i];
   for (int k = 0; k < count; k++)
     for (int side = 0; side < 2; side++) {
       const int i = stage * nr + s->rows[stage * nr + k], at = side * count + k;
-      const double force = fmax(side ? qp->multipliers[i] : -qp->multipliers[i], 0);
+      const double force = s->scale * fmax(side ? qp->multipliers[i] : -qp->multipliers[i], 0);
       double room = -s->qp.d[stage].pa[at];
       const int slack = s->qp.idxs_rev[stage][k];
       if (slack >= 0) {
         const int own = side * slacks + slack;
         const double excess = fmax(-room, 0);
-        const double spare = qp->slack_linear[i] + 2 * qp->slack_quadratic[i] * excess - force;
+        const double spare =
+            s->scale * (qp->slack_linear[i] + 2 * qp->slack_quadratic[i] * excess) - force;
         lam[2 * count + own] = fmax(spare, BARRIER / fmax(excess, LEAST_ROOM));
         t[2 * count + own] = fmax(excess, BARRIER / lam[2 * count + own]);
         room += s->solution.ux[stage].pa[size + own] = t[2 * count + own];
@@ -180,8 +185,9 @@ static void read_solution(struct solver *s) {
     for (int j = 0; j < variables(s, stage); j++)
       qp->steps[stage * nz + ours(s, stage, j)] = s->solution.ux[stage].pa[j];
     for (int k = 0; k < count; k++)
-      qp->multipliers[stage * nr + s->rows[stage * nr + k]] = lam[count + k] - lam[k];
-    if (stage < N) memcpy(qp->costates + stage * nx, s->solution.pi[stage].pa, sizeof(double) * nx);
+      qp->multipliers[stage * nr + s->rows[stage * nr + k]] = (lam[count + k] - lam[k]) / s->scale;
+    for (int i = 0; stage < N && i < nx; i++)
+      qp->costates[stage * nx + i] = s->solution.pi[stage].pa[i] / s->scale;
   }
 }
 
@@ -220,9 +226,21 @@ static int run(struct solver *s, int warm) {
   return residuals[1] <= allowed && residuals[2] <= allowed ? MAX_ITERATIONS : FAILED;
 }
 
+// HPIPM's tolerances are absolute, so any step would do for a tiny cost. That is scaled up to 1.
+static double cost_scale(const struct stage_qp *qp) {
+  SIZES(qp);
+  double size = 0;
+  for (int i = 0; i < (N + 1) * nz && size < TINY_COST; i++)
+    size = fmax(size, fmax(fabs(qp->gradients[i]), qp->hessians[i * nz + i % nz]));
+  for (int i = 0; i < (N + 1) * nr && size < TINY_COST; i++)
+    size = fmax(size, fmax(qp->slack_linear[i], qp->slack_quadratic[i]));
+  return size < TINY_COST && isnormal(size) ? 1 / size : 1;
+}
+
 void load(struct solver *s) {
   const struct stage_qp *qp = s->call->qp;
   SIZES(qp);
+  s->scale = cost_scale(qp);
   for (int i = 0; i < (N + 1) * nr; i++) s->given[i] = is_near(qp, i, 0);
   build(s);
 }

@@ -25,14 +25,15 @@ from ...mpc.backends.acados_install import (
 from .case import Case, Run
 from .ipopt import cost_expression, weight_matrix
 
-_NEWTON = {
+_NEWTON: dict[str, Any] = {
     "hessian_approx": "EXACT",
     "regularize_method": "MIRROR",
     "globalization": "FUNNEL_L1PEN_LINESEARCH",
 }
-SETTINGS: dict[str, dict[str, str]] = {
+SETTINGS: dict[str, dict[str, Any]] = {
     "Gauss-Newton": {"hessian_approx": "GAUSS_NEWTON"},
     "exact Hessian": _NEWTON,
+    "less regularised": {**_NEWTON, "reg_epsilon": 1e-8},
     "feasible QP": {**_NEWTON, "nlp_solver_type": "SQP_WITH_FEASIBLE_QP"},
 }
 
@@ -46,7 +47,7 @@ def require_acados() -> None:
 class Acados:
     """An `AcadosOcpSolver` for a problem with hard bounds only, and one of the `SETTINGS`."""
 
-    def __init__(self, problem: mpc.Problem, settings: dict[str, str]) -> None:
+    def __init__(self, problem: mpc.Problem, settings: dict[str, Any]) -> None:
         sources = [path.read_text() for path in sorted(Path(__file__).parent.glob("*.py"))]
         identity = (problem.dynamics_function.serialize(), problem.sizes, settings, sources)
         self._problem = problem
@@ -77,7 +78,7 @@ def _sides(bounds: mpc.Bounds, shape: tuple[int, ...]) -> np.ndarray:
     return np.clip([np.broadcast_to(b, shape) for b in (bounds.lower, bounds.upper)], -far, far)
 
 
-def _ocp(problem: mpc.Problem, settings: dict[str, str]) -> Any:
+def _ocp(problem: mpc.Problem, settings: dict[str, Any]) -> Any:
     ocp, last = import_acados().AcadosOcp(), problem.horizon
     model, options = ocp.model, ocp.solver_options
     model.x, model.u = problem.state, problem.input
