@@ -31,6 +31,12 @@ SetOption = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NODE.NAME=VALUE", help="Change one setting. Can be repeated."),
 ]
+AdaptFlag = Annotated[
+    bool, typer.Option("--adapt", help="Calibrate the car while it drives; sets mpcc.adapt.")
+]
+SaveCarOption = Annotated[
+    Path | None, typer.Option("--save-car", metavar="FILE", help="Write the calibrated car here.")
+]
 LapsOption = Annotated[int, typer.Option("--laps", min=1, max=100_000, help="Laps to drive.")]
 NamespaceOption = Annotated[
     str, typer.Option("--namespace", metavar="NAME", help="The car's ROS namespace.")

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
+from .adapting import described
 from .output import emit
+
+if TYPE_CHECKING:
+    from ..racing.calibration import Calibration
 
 
 class Outcome(Protocol):
@@ -23,7 +27,14 @@ class Outcome(Protocol):
     def missed_deadlines(self) -> int: ...
 
 
-def emit_race(outcome: Outcome, *, as_json: bool, failure: str = "", stop_reason: str = "") -> None:
+def emit_race(
+    outcome: Outcome,
+    *,
+    as_json: bool,
+    failure: str = "",
+    stop_reason: str = "",
+    calibration: Calibration | None = None,
+) -> None:
     """Print `outcome`. With a `failure`, exit with status 1."""
     import numpy as np
 
@@ -37,7 +48,7 @@ def emit_race(outcome: Outcome, *, as_json: bool, failure: str = "", stop_reason
         times = 1e3 * np.percentile(outcome.tick_times, (50, 99, 100))
         tick_ms = dict(zip(tick_ms, times, strict=True))
         lines += ["tick: median {:.2f} ms, p99 {:.2f} ms, max {:.2f} ms".format(*times)]
-    result = {
+    result: dict[str, Any] = {
         "lap_times": laps,
         "wall_contacts": outcome.wall_contacts,
         "solver_failures": outcome.solver_failures,
@@ -46,4 +57,7 @@ def emit_race(outcome: Outcome, *, as_json: bool, failure: str = "", stop_reason
         "tick_ms": tick_ms,
         "stop_reason": stop_reason,
     }
+    if calibration:
+        result["calibration"], estimates = described(calibration)
+        lines += estimates
     emit(result, "\n".join(lines), as_json=as_json, failure=failure)

@@ -7,11 +7,14 @@ from typing import Annotated
 
 import typer
 
+from .adapting import check_saving, save_calibration, with_adapt
 from .options import (
+    AdaptFlag,
     AlgorithmOption,
     CarOption,
     ConfigOption,
     PlantOption,
+    SaveCarOption,
     SetOption,
     TrackOption,
 )
@@ -52,6 +55,8 @@ def run(
     save_gp: _SaveGp = None,
     as_json: JsonFlag = False,
     faults: _Faults = None,
+    adapt: AdaptFlag = False,
+    save_car: SaveCarOption = None,
 ) -> None:
     """Run estimator, controller and gate in lock step, without ROS, as fast as they go."""
     from ..config import load_config
@@ -59,11 +64,14 @@ def run(
     from ..sim.lockstep import simulate
     from ..sim.trace import write_trace
 
+    overrides = with_adapt(overrides, adapt)
     settings = load_config(
         algorithm=algorithm, track=track, car=car, plant=plant, file=config, overrides=overrides
     )
     for path in filter(None, (trace, save_gp)):
         check_writable(path)
+    if save_car:
+        check_saving(save_car, settings.mpcc)
     with progress_bar("simulating") as show:
         result = simulate(
             settings,
@@ -77,4 +85,14 @@ def run(
         write_trace(trace, result)
     if save_gp:
         result.controller.save_gp(save_gp)
-    emit_race(result, as_json=as_json, failure=result.failure, stop_reason=result.stop_reason)
+    failure, calibration = result.failure, result.controller.calibration
+    if save_car:
+        unsaved = save_calibration(save_car, settings.mpcc, calibration, delays=not ideal)
+        failure = failure or unsaved
+    emit_race(
+        result,
+        as_json=as_json,
+        failure=failure,
+        stop_reason=result.stop_reason,
+        calibration=calibration,
+    )

@@ -139,9 +139,11 @@ class Simulation:
         settling = max(_SETTLING, _SETTLING_FRAMES / lab.mocap_rate, 3 * lab.mocap_latency)
         self._links: Links | IdealLinks
         if ideal:
-            self._links = IdealLinks(self.plant, self.gate, config.estimator.lost_after)
+            exact = config.estimator.updated({"command_delay": 0.0, "fixed_rate": False})
+            self.estimator = Estimator(exact, car)  # only to calibrate
+            self._links = IdealLinks(self.plant, self.gate, self.estimator)
         else:
-            estimator = Estimator(config.estimator, car)
+            self.estimator = estimator = Estimator(config.estimator, car)
             self._links = Links(lab, plant, estimator, link.sensor_rate, -settling, self.gate)
         self._interface = LockStepCarInterface(self.gate, self._links, link.send_rate, -settling)
         self._start(math.ceil(settling / mpcc.period))
@@ -196,9 +198,19 @@ class Simulation:
             self.controller.hear_override(self.gate.setpoint(now))
         command = self.controller.command(now, estimate, may_drive)
         self._interface.hear_command(now, command)
+        self._calibrate(now, command)
         self._report: TickReport = self.controller.prepare()
         self._interface.hear_stop_plan(self.controller.stop_plan())
         return estimate, command, self._report
+
+    def _calibrate(self, now: float, command: Command) -> None:
+        """Pass on what the estimator and the controller tell each other about adapting."""
+        estimator = self.estimator
+        estimator.adapting = self.controller.settings.adapt
+        if estimator.adapting and "estimator" not in self._links.paused:
+            estimator.calibrator.add_request(command)
+            if calibration := estimator.calibration(now):
+                self.controller.calibrate(calibration)
 
     def _start(self, ticks: int) -> None:
         """Let the estimator and the plan settle while the car is held."""
@@ -254,6 +266,8 @@ class Simulation:
             self._evaluate(until, algorithm)
             if isinstance(links, Links) and links.next_reading <= until:
                 links.read(plant.motion, plant.actuators[1], plant.wheel_spin)
+            elif isinstance(links, IdealLinks):
+                links.calibrate(until)
 
     def _evaluate(self, time: float, algorithm: str) -> None:
         """There are no walls to stop a car that has left, and what it crosses is no contact."""

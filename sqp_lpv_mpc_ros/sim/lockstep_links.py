@@ -151,15 +151,24 @@ class IdealLinks:
     latency = 0.0
     next_reading = math.inf
 
-    def __init__(self, plant: Plant, gate: Gate, lost_after: float) -> None:
+    def __init__(self, plant: Plant, gate: Gate, estimator: Estimator) -> None:
         self.faults, self.paused = Faults(), frozenset[str]()
-        self._plant, self._gate, self._lost_after = plant, gate, lost_after
+        self._plant, self._gate, self._estimator = plant, gate, estimator
+        self._lost_after = estimator.settings.lost_after
         self._published: Estimate | None = None
         self._seen = -math.inf
 
     def send(self, command: Command) -> Command | None:
         """The gate's ramp as it reaches the car, unless the radio has failed."""
+        if self._estimator.adapting:
+            self._estimator.add_command(command)
         return None if self.faults.packet_loss else command
+
+    def calibrate(self, now: float) -> None:
+        """Show the true pose to an estimator that is adapting."""
+        if self._estimator.adapting and not (self.faults.frame_loss or self.faults.hidden):
+            x, y, yaw = self._plant.motion[:3].tolist()
+            self._estimator.add_pose(now, x, y, yaw, now)
 
     def deliver(self, now: float) -> None:
         """Tell the gate of the car as it is now."""

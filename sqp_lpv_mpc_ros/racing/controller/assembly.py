@@ -14,6 +14,7 @@ from ...user_code import blamed_on
 from ..commands import Setpoint
 from ..track import Track
 from ..vehicle import State, parameter_vector
+from ..vehicle.actuators import Actuators
 from ..vehicle.car import Car
 from .horizon import Horizon
 from .problem import Formulation, formulate
@@ -44,7 +45,7 @@ class Assembly:
         car: Car,
     ) -> None:
         self.horizon = Horizon(formulation, data, points, settings, track, car)
-        self._formulation, self._data = formulation, data
+        self._formulation, self._data, self._first_car = formulation, data, car
         self.terms: dict[str, Term] = {}
         for term in formulation.terms:
             with blamed_on(f"the term {term.__name__}"):
@@ -93,6 +94,7 @@ class Assembly:
                 f"{car.width:.3g} m wide; check the track's width and scale, and the car"
             )
         horizon.settings, horizon.car = settings, car
+        horizon.actuators = Actuators.of(car, self._first_car)
         data.parameters[:] = parameter_vector(self._stable(car))
         data.damping[: len(State)] = settings.weights.damping
         data.lower.fill(-np.inf)

@@ -10,13 +10,16 @@ from typing import TypeVar
 
 from ...errors import InputError
 from ...mpc import Result, Status
+from ..calibration import Calibration
 from ..commands import Command, CommandHistory, Setpoint
 from ..estimate import Estimate, Quality
 from ..stop_plan import StopPlan
 from ..track import Track
 from ..vehicle import Input, State
+from ..vehicle.actuators import Actuators
 from ..vehicle.car import Car
 from . import snapshots
+from .adaptation import Adaptation, Adapted
 from .delay_predictor import DelayPredictor, rejection_reason
 from .learner import PredictionError
 from .planner import Planner
@@ -58,7 +61,11 @@ class Controller:
         self._predictor, self._sampler = DelayPredictor(track, car), Sampler(car, settings.period)
         self._stop_planner = StopPlanner(settings, track, car)
         self._stop_plan: StopPlan | None = None
+        self._adaptation, self._actuators = Adaptation(track, car), Actuators.of(car)
+        self.adapted, self._delay = Adapted(settings, car), settings.delay  # what it drives with
+        # The ramps that are to act. The commands that the car was sent lead them.
         self._sent = CommandHistory(math.ceil(2 * _LONGEST_DELAY * settings.rate))
+        self._command = Command(-math.inf)
         self._ticks = self._failures = 0
         self._now = -math.inf  # of the last tick
         self._driving = False
@@ -71,13 +78,15 @@ class Controller:
         self._override: Setpoint | None = None
         self._status: Status | None = None  # None if no QP was solved
         self._feedback_time = 0.0
+        if settings.adapt:
+            self._adapt()
 
     def command(self, now: float, estimate: Estimate | None, may_drive: bool) -> Command:
         """The next ramp of torque and steer. Neutral unless the car may drive, and can."""
         start = time.perf_counter()
         self._catch_up(now, may_drive)
         refusal = self._predict_state(estimate) or self._solve()
-        command = self._choose_command(may_drive, refusal)
+        self._command = command = self._choose_command(may_drive, refusal)
         self._feedback_time = time.perf_counter() - start
         return command
 
@@ -87,6 +96,8 @@ class Controller:
         result = self._evaluate_plan()
         self._plan_stop(result)
         error = self._learn()
+        if self._adaptation.take_news():
+            self._adapt()
         self._advance_plan(solved=result is not None)
         self._prepare_qp()
         return self._report(result, error, anchor_pull, time.perf_counter() - start)
@@ -94,11 +105,30 @@ class Controller:
     def hear_override(self, setpoint: Setpoint) -> None:
         """Before `command`: the gate has been sending this instead, so go on from there."""
         if self._driving and math.isfinite(sum(setpoint)):
-            self._override, self._last_estimate = setpoint, None
+            self._override, self._last_estimate = self._actuators.settled(setpoint), None
 
     def overrule(self, command: Command) -> None:
         """Between `command` and `prepare`: say that the car was sent this instead."""
-        self._sent.add(command._replace(stamp=self._now))
+        command = command._replace(stamp=self._now)
+        if not self._actuators.ideal and command != self._command:
+            acting = self._sent.commands[-1].setpoint(self._now)
+            self._sent.add(self._actuators.response(command, acting)[0])
+        elif command != self._command:
+            self._sent.add(command)
+        self._command = command
+
+    def calibrate(self, calibration: Calibration) -> None:
+        """Take the estimator's calibration, which counts from the next `prepare` while adapting.
+
+        Raises `InputError`, and changes nothing, if it fits no car.
+        """
+        if self.settings.adapt:
+            self._adaptation.hear(calibration)
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """The calibration in use, if any."""
+        return self._adaptation.calibration
 
     def plan(self) -> Plan | None:
         """The newest plan, if there is one."""
@@ -116,8 +146,14 @@ class Controller:
         """Take new live settings between ticks, keeping the warm start. Or raise `InputError`."""
         settings = self.settings.updated_live(settings.values())
         self._planner.configure(settings)
-        self._stop_planner.configure(settings, self.car)
-        self.settings = settings
+        switched_off, self.settings = self.settings.adapt and not settings.adapt, settings
+        if switched_off:
+            self._adaptation.forget()
+        if settings.adapt or switched_off:
+            self._adapt()
+        else:
+            self._stop_planner.configure(settings, self.car, self._actuators)
+            self.adapted, self._delay = Adapted(settings, self.car), settings.delay
         self._rebuild_qp()
 
     def check(self, settings: MpccSettings) -> None:
@@ -129,7 +165,7 @@ class Controller:
 
         Between two ticks this builds the QP again. Between `command` and `prepare` it need not.
         """
-        self._use_car(car)
+        self._use(self.adapted._replace(car=car))
         self._rebuild_qp()
 
     def save_gp(self, path: str | Path) -> None:
@@ -149,6 +185,7 @@ class Controller:
                 "sent": list(self._sent.commands),
                 "planner": self._planner.snapshot(),
                 "car": None if self.car == self._first_car else self.car.values(),
+                "calibration": self.calibration,
             }
         )
 
@@ -156,8 +193,12 @@ class Controller:
         """Go on from a `snapshot`, under this controller's own settings. Or raise `InputError`."""
         try:
             stored = snapshots.unpack(snapshot)
-            self._use_car(self._first_car.updated(stored.get("car") or {}))
             self._planner.restore(stored["planner"])
+            self._adaptation.restore(stored.get("calibration") if self.settings.adapt else None)
+            if self.settings.adapt or stored.get("calibration"):
+                self._adapt()
+            else:
+                self._use(Adapted(self.settings, self._first_car.updated(stored.get("car") or {})))
             self._ticks, self._failures = int(stored["ticks"]), int(stored["failures"])
             self._now, self._driving = float(stored["now"]), bool(stored["driving"])
             self._plan = Plan(*stored["plan"]) if stored["plan"] else None
@@ -203,7 +244,7 @@ class Controller:
         refusal = rejection_reason(now, estimate)
         if estimate is not None and not refusal:
             near = planned[State.PROGRESS] if planner.has_plan else None
-            in_flight = self._sent.ramps(min(estimate.stamp, now) - self.settings.delay, now)
+            in_flight = self._sent.ramps(min(estimate.stamp, now) - self._delay, now)
             setpoint = self._sent.in_force(now).setpoint(now)
             refusal = self._predictor.locate(estimate, in_flight, setpoint, near, planner.drift)
         self._estimate, self._located, self._status = estimate, not refusal, None
@@ -222,7 +263,7 @@ class Controller:
         # The gate may have braked harder than we may, and our torque rises only slowly.
         state[State.TORQUE] = planner.first_state[State.TORQUE] if planner.has_plan else 0.0
         if not planner.has_plan:
-            planner.start(state.copy(), self._now + self.settings.delay)
+            planner.start(state.copy(), self._now + self._delay)
         self._sent.add(Command(self._now, *state[State.TORQUE : State.PROGRESS].tolist()))
         self._prepare_qp(ticks_ahead=0)
 
@@ -241,15 +282,18 @@ class Controller:
             failed = self._status is Status.FAILED
             rates = self._fallback() if failed else self._planner.first_input
             torque, steer = self._predictor.state[State.TORQUE : State.PROGRESS].tolist()
-            command = limited_ramp(self._now, (torque, steer), rates, self.settings)
+            command = limited_ramp(
+                self._now, (torque, steer), rates, self.settings, self._actuators
+            )
         else:
             command = Command(self._now, refusal=refusal)
         self._sent.add(command)
-        return command
+        leads = self._driving and not self._actuators.ideal
+        return self._actuators.command_for(command) if leads else command
 
     def _fallback(self) -> list[float]:
         if self._plan is not None:
-            acts_at = self._now + self.settings.delay
+            acts_at = self._now + self._delay
             stage = round((acts_at - self._plan.stamp) / self._plan.period)
             if 0 <= stage < len(self._plan.inputs):
                 return self._plan.inputs[stage].tolist()
@@ -265,7 +309,7 @@ class Controller:
             self._status, self._failures = Status.FAILED, self._failures + 1
             return None
         self._failures = 0
-        stamp, backoff = self._now + self.settings.delay, self._planner.backoff.copy()
+        stamp, backoff = self._now + self._delay, self._planner.backoff.copy()
         self._plan = Plan(stamp, self.settings.period, result.states, result.inputs, backoff)
         return result
 
@@ -291,9 +335,7 @@ class Controller:
         self._last_estimate = after
         if not before or periods > _SAMPLE_SPANS[1] or after.pose_stamp <= before.pose_stamp:
             return None
-        ramps = self._sent.ramps(
-            before.stamp - self.settings.delay, after.stamp - self.settings.delay
-        )
+        ramps = self._sent.ramps(before.stamp - self._delay, after.stamp - self._delay)
         sample = self._sampler.sample(before.motion, after.motion, ramps)
         return sample and self._planner.learn(sample)
 
@@ -305,7 +347,7 @@ class Controller:
         if not planner.has_plan or self._failures > 1:
             state = self._predictor.state.copy()
             state[State.TORQUE : State.PROGRESS] = self._sent.commands[-1].setpoint(self._now)
-            planner.start(state, self._now + self.settings.delay)
+            planner.start(state, self._now + self._delay)
         elif not solved:
             planner.forget_multipliers()
         if self._driving:
@@ -313,17 +355,27 @@ class Controller:
 
     def _prepare_qp(self, ticks_ahead: int = 1) -> None:
         if self._planner.has_plan:
-            acts_at = self._now + ticks_ahead * self.settings.period + self.settings.delay
+            acts_at = self._now + ticks_ahead * self.settings.period + self._delay
             self._planner.prepare(*self._sent.in_force(math.inf).setpoint(math.inf), acts_at)
 
     def _rebuild_qp(self) -> None:
         if not self._within_tick:  # or else `prepare` is about to
             self._prepare_qp()
 
-    def _use_car(self, car: Car) -> None:
-        self._planner.set_car(car)
+    def _adapt(self) -> None:
+        self._use(self._adaptation.applied_to(self.settings))
+        self._planner.learner.follow(self.car)
+
+    def _use(self, adapted: Adapted) -> None:
+        settings, car = adapted.settings, adapted.car
+        self._planner.set_car(car, settings)
+        self._planner.speed_limit, self._actuators = (
+            adapted.speed_limit,
+            Actuators.of(car, self._first_car),
+        )
         self._predictor.set_car(car)
-        self._stop_planner.configure(self.settings, car)
+        self._stop_planner.configure(settings, car, self._actuators)
+        self.adapted, self._delay = adapted, settings.delay
         self.car, self._sampler = car, Sampler(car, self.settings.period)
 
     def _report(

@@ -14,6 +14,7 @@ from ...mpc.data import ProblemData
 from ...settings import unknown_name
 from ..commands import Setpoint
 from ..track import Track
+from ..vehicle.actuators import Actuators
 from ..vehicle.car import Car
 from .centre_line import CentreLine
 from .problem import Formulation
@@ -46,6 +47,7 @@ class Horizon:
         car: Car,
     ) -> None:
         self.settings, self.track, self.car = settings, track, car
+        self.actuators = Actuators.of(car)
         self.times = settings.period * np.arange(settings.horizon + 1)
         self.start_time = 0.0
         self.setpoint: Setpoint = (0.0, 0.0)

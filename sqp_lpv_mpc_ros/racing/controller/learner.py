@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import operator
 from collections.abc import Sequence
@@ -18,12 +19,15 @@ from ...mpc import ChanceConstraints, Problem, Residual
 from ...mpc.residual import residual_stages
 from ...user_code import blamed_on
 from ..vehicle import VELOCITIES, State
+from ..vehicle.car import Car
 from .model_speed import warn_if_slow
 from .residuals import OUTPUTS, Sample, projection
 from .settings import GpSettings, MpccSettings
 from .tick import Triple
+from .trust import Trust
 
 DEFAULT_GP = Path(__file__).resolve().parents[2] / "data" / "gp" / "default.json"
+_FAR_AWAY = 100.0  # of every variable; there a model has only its prior
 _TRIAL_VALUE = 0.2  # of every variable; at zero, a network without biases hides its dropout
 
 
@@ -48,7 +52,9 @@ class Learner:
         *,
         load_files: bool,
         rows: Sequence[int] | None = None,
+        car: Car = Car(),  # noqa: B008 (frozen)
     ) -> None:
+        self.trust = Trust(car)
         self._rows = range(problem.sizes.variables, problem.sizes.rows) if rows is None else rows
         self._settings, self._problem = settings, problem
         self._point = np.zeros((1, problem.sizes.variables))
@@ -59,6 +65,10 @@ class Learner:
             with blamed_on(settings.gp.model):
                 check_repeatable(self._probe)
                 warn_if_slow(self.residual.model, self._point, settings)
+            self._point[:] = _FAR_AWAY
+            with contextlib.suppress(Exception):  # a model need not work where no car goes
+                self._probe.linearise(None, with_variance=True)
+                self.trust.set_prior(self._probe.variances[0])
             return
         path = settings.gp.file if settings.gp.file and load_files else DEFAULT_GP
         stored = GpFile.load(path)
@@ -75,10 +85,25 @@ class Learner:
 
     @property
     def experience(self) -> float:
-        """From 0, with no data, to 1. A model that came with data, or from the user, has 1."""
-        if self._gp is None or self._trained or self._gp.added >= self._settings.gp.caution:
+        """From 0 to 1: by its samples for a GP that began empty, and otherwise by its variance."""
+        if not (caution := self._settings.gp.caution):
             return 1.0
-        return self._gp.added / self._settings.gp.caution
+        if self._gp is None or self._trained:
+            return self.trust.knowledge
+        return min(self._gp.added / caution, 1.0)
+
+    def assess(self, variances: Array) -> None:
+        """Once a tick: take the model's variances along the plan."""
+        if (self._gp is None or self._trained) and self._settings.gp.caution:
+            self.trust.assess(variances, self._settings.gp.caution)
+
+    def follow(self, car: Car) -> None:
+        """Adapting has changed the car. The error of an earlier car must not be added to it."""
+        self.trust.compare(car)
+        if not self.trust.applies and self._gp and self._settings.gp.learn:
+            self._gp.clear()
+            self._trained = False
+            self.trust.rebase(car)
 
     def configure(self, settings: MpccSettings) -> None:
         """Take up the live settings."""
@@ -150,6 +175,7 @@ class Learner:
         )
         gp.add(stored.inputs, stored.targets)
         self._gp, self._features = gp, stored.features
+        self.trust.set_prior(stored.hyperparameters.signal_variances)
         self._use(gp, settings.period, stored.hyperparameters.noise_variances)
         return gp
 

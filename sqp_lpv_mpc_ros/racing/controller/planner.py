@@ -58,8 +58,11 @@ class Planner:
         self._guard = AnchorGuard(car, settings.period)
         self._corridor = formulation.rows.get(CORRIDOR)
         tightened = [] if self._corridor is None else [self._corridor]
-        self.learner = Learner(settings, solver.problem, load_files=load_files, rows=tightened)
+        self.learner = Learner(
+            settings, solver.problem, load_files=load_files, rows=tightened, car=car
+        )
         self.error = ""
+        self.speed_limit = math.inf  # m/s; the plan comes down to it gradually
         self._prepared = False
 
         # Some back ends compile at their first QP, which must not be in a race.
@@ -115,15 +118,19 @@ class Planner:
         self._assembly.configure(settings, self._car)
         self._settings, self.solver.method = settings, method(settings)
         self.learner.configure(settings)
+        if not self.learner.trust.applies:
+            self.learner.follow(self._car)
         if not self._guarding:
             self.solver.anchor_pull = 0.0
 
-    def set_car(self, car: Car) -> None:
-        """Take up other values of the car's parameters, or raise `InputError`."""
+    def set_car(self, car: Car, settings: MpccSettings | None = None) -> None:
+        """Take up other values of the car's parameters, and `settings` of the same algorithm."""
         if type(car) is not type(self._car):
             raise InputError("the vehicle model is compiled in; only its parameters can change")
-        self._assembly.configure(self._settings, car)
-        self._car, self._guard = car, AnchorGuard(car, self._settings.period)
+        settings = settings or self._settings
+        self._assembly.configure(settings, car)
+        self.learner.configure(settings)
+        self._settings, self._car, self._guard = settings, car, AnchorGuard(car, settings.period)
 
     def start(self, state: Array, time: float = 0.0) -> None:
         """Make a first plan from `state`. It is the nominal SQP's, whatever the algorithm."""
@@ -161,7 +168,7 @@ class Planner:
 
     def prepare(self, torque: float, steer: float, time: float = 0.0) -> None:
         """Build the next QP, whose first stage acts at `time` and starts from this set-point."""
-        solver, learning = self.solver, self._settings.choices.gp
+        solver, learning = self.solver, self._settings.choices.gp and self.learner.trust.applies
         solver.residual = self.learner.residual if learning else None
         solver.chance_constraints = self.learner.chance_constraints if learning else None
         self._build_qp(time, (torque, steer), self._cautious_speed())
@@ -179,6 +186,8 @@ class Planner:
             return None
         if not math.isfinite(result.cost + result.kkt.dynamics):
             return None
+        if residual := self.solver.linearisation.residual:
+            self.learner.assess(residual.variances)
         if self._guarding:
             self.solver.anchor_pull = self._guard.next_pull(self.anchor_pull, self.solver.defects)
         return result
@@ -199,6 +208,7 @@ class Planner:
             "has_plan": self.has_plan,
             "guard": self.anchor_pull,
             "gp": self.learner.snapshot(),
+            "trust": self.learner.trust.snapshot(),
             "terms": self._assembly.snapshot(),
             **{name: getattr(self.solver, name) for name in _ITERATE},
         }
@@ -206,6 +216,7 @@ class Planner:
     def restore(self, snapshot: dict[str, Any]) -> None:
         """Go back to what `snapshot` gave. A plan with another horizon or other rows is dropped."""
         self.learner.restore(snapshot["gp"])
+        self.learner.trust.restore(snapshot.get("trust"))
         self._assembly.restore(snapshot.get("terms", {}))
         self.solver.anchor_pull = float(snapshot["guard"]) if self._guarding else 0.0
         self.has_plan = snapshot["has_plan"] and all(
@@ -221,10 +232,11 @@ class Planner:
         return self._settings.choices.lpv and self._settings.lpv.guard
 
     def _cautious_speed(self) -> float | None:
-        """The speed limit of a GP that knows little: from half of the top speed to all of it."""
-        if not self._settings.choices.gp or (experience := self.learner.experience) >= 1.0:
-            return None
-        return self._assembly.horizon.eased((1 + experience) / 2 * self._settings.limits.vx_max)
+        """`speed_limit`, or that of a GP that knows little: from half the top speed to all."""
+        settings, speed = self._settings, self.speed_limit
+        if settings.choices.gp and not settings.adapt:
+            speed = min(speed, (1 + self.learner.experience) / 2 * settings.limits.vx_max)
+        return self._assembly.horizon.eased(speed) if speed < settings.limits.vx_max else None
 
     def _build_qp(self, time: float, setpoint: Setpoint, speed: float | None) -> None:
         try:

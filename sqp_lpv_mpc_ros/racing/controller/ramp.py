@@ -6,22 +6,30 @@ from collections.abc import Sequence
 
 from ..commands import Command, Setpoint
 from ..vehicle import Input
+from ..vehicle.actuators import Actuators
 from .settings import MpccSettings
 
 
 def limited_ramp(
-    now: float, setpoint: Setpoint, rates: Sequence[float], settings: MpccSettings
+    now: float,
+    setpoint: Setpoint,
+    rates: Sequence[float],
+    settings: MpccSettings,
+    actuators: Actuators,
 ) -> Command:
-    """A ramp of one period that meets the limits exactly, as a QP does only to a tolerance."""
+    """A ramp of one period that meets the limits exactly, as a QP does only to a tolerance.
+
+    It is what shall act. The command that leads it through the `actuators` meets them too.
+    """
     limits, period, (torque, steer) = settings.limits, settings.period, setpoint
+    (right, left), lead = actuators.steer_range(limits.steer), period + actuators.torque_lag
     torque_rate = _clip(
         rates[Input.TORQUE_RATE],
-        (limits.torque_min - torque) / period,
-        (limits.torque_max - torque) / period,
+        (limits.torque_min - torque) / lead,
+        (limits.torque_max - torque) / lead,
     )
-    steer_rate = _clip(
-        rates[Input.STEER_RATE], (-limits.steer - steer) / period, (limits.steer - steer) / period
-    )
+    lead = period + actuators.steer_lag
+    steer_rate = _clip(rates[Input.STEER_RATE], (right - steer) / lead, (left - steer) / lead)
     torque_rate = _clip(torque_rate, -limits.torque_rate, limits.torque_rate)
     steer_rate = _clip(steer_rate, -limits.steer_rate, limits.steer_rate)
     return Command(now, torque, steer, torque_rate, steer_rate, period)

@@ -137,7 +137,8 @@ class GpSettings(Settings):
     reset: int = setting(0, "Any change forgets all data", within=(0, 2**31 - 1), live=True)
     caution: int = setting(
         200,
-        "Samples over which a new GP raises the top speed from half to full; 0 starts at full",
+        "Samples over which a GP that knew little raises the top speed from half to full; "
+        "0 never slows the car",
         within=(0, 100_000),
         live=True,
     )
@@ -191,6 +192,12 @@ class MpccSettings(TrackAndCarSettings):
         0.8,
         "How hard the stop plan brakes; with 0 a car without brakes coasts, steered",
         within=(0.0, 1.0),
+        live=True,
+    )
+    adapt: bool = setting(
+        False,
+        "Calibrate the car while it drives; the estimates replace the car file, `delay` and "
+        "`delay_error`, and their uncertainty sets speed and margins",
         live=True,
     )
 

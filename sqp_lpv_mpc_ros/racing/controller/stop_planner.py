@@ -16,6 +16,7 @@ from ..stop_plan import MAX_ENTRIES, Entry, StopPlan, fade_time, look_ahead
 from ..track import Track
 from ..track.geometry import table_progress
 from ..vehicle import State, parameter_vector, ramp_step
+from ..vehicle.actuators import Actuators
 from ..vehicle.car import Car
 from .settings import MpccSettings
 
@@ -67,11 +68,12 @@ class StopPlanner:
             capacity=MAX_ENTRIES,
             entries=self._entries,
         )
-        self.configure(settings, car)
+        self.configure(settings, car, Actuators.of(car))
 
-    def configure(self, settings: MpccSettings, car: Car) -> None:
+    def configure(self, settings: MpccSettings, car: Car, actuators: Actuators) -> None:
         """Take up the live settings and the car's parameters."""
         self._settings, wheelbase = settings, car.lf + car.lr
+        self._actuators = actuators
         self._lead = min(math.ceil(_LEAD_TIME * settings.rate), settings.horizon - 1)
         front, rear = car.Bf * car.Cf * car.Df, car.Br * car.Cr * car.Dr
         reach, reach_time = look_ahead(wheelbase)
@@ -85,7 +87,7 @@ class StopPlanner:
             grip=car.grip[1],
             brake_gain=car.Cm1 / car.m,
             brake=settings.stop_torque,
-            fade=fade_time(settings.delay),
+            fade=fade_time(settings.delay + actuators.torque_lag),
             most_steer=settings.limits.steer,
             most_steer_rate=settings.limits.steer_rate,
             handover=_HANDOVER,
@@ -115,4 +117,13 @@ class StopPlanner:
         count = self._library.roll_out(self._call.pointer, lead)
         settings, speed = self._settings, float(state[State.VX])
         entries = self._entries[:count].copy()
+        if not self._actuators.ideal:
+            self._lead_the_servo(entries[:, Entry.STEER])
         return StopPlan(stamp, settings.period, settings.delay, lead, speed, entries)
+
+    def _lead_the_servo(self, steer: Array) -> None:
+        """Turn the wheels' angles, which are about a period apart, into what must be sent."""
+        _, lag, gain, offset = self._actuators
+        limit = self._settings.limits.steer
+        steer[:-1] += lag / self._settings.period * (steer[1:] - steer[:-1])
+        np.minimum(np.maximum((steer - offset) / gain, -limit), limit, out=steer)

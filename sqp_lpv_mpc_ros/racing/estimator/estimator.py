@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import deque
 from collections.abc import Sequence
@@ -9,10 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..calibration import Calibration
 from ..commands import Command
 from ..estimate import Estimate, Quality
-from ..vehicle import VELOCITIES, State, wrap_angle
+from ..vehicle import MOTION_SIZE, VELOCITIES, State, wrap_angle
+from ..vehicle.actuators import Actuators
 from ..vehicle.car import Car
+from .calibrator import Calibrator
 from .frame_clock import FrameClock
 from .measurements import GyroWatch, Pose, PoseMeasurement, SensorMeasurement, pose_difference
 from .process import Belief, Process
@@ -49,12 +53,15 @@ class Estimator:
     """Fuses poses, applied commands, gyro and wheel speeds. No input makes it raise.
 
     A measurement that arrives late is put in its place, and the later ones are applied again.
+    While `adapting`, a `Calibrator` runs too, and gives the motion whenever it follows the car.
     """
 
     def __init__(self, settings: EstimatorSettings, car: Car) -> None:
         self.settings = settings
         self.counters = Counters()
         self._process = Process(car, settings.model_noise)
+        self._car, self._actuators = car, Actuators.of(car)
+        self._calibrating: Calibrator | None = None
         self._wheel_radius = car.wheel_radius
         self._pose_spread = np.array((*(settings.position_noise,) * 2, settings.yaw_noise))
         self._pose_noise = np.diag(self._pose_spread**2)
@@ -62,6 +69,26 @@ class Estimator:
         self._frame_time: float
         self._pose_time: float
         self._forget()
+
+    @functools.cached_property
+    def calibrator(self) -> Calibrator:
+        """It is made at first use, which may compile it. It keeps what it knows while unused."""
+        return Calibrator(self.settings, self._car)
+
+    @property
+    def adapting(self) -> bool:
+        """Whether the calibrator runs. Set it to what `mpcc.adapt` is."""
+        return self._calibrating is not None
+
+    @adapting.setter
+    def adapting(self, adapting: bool) -> None:
+        if adapting and not self._calibrating:
+            self.calibrator.forget_time()
+        self._calibrating = self.calibrator if adapting else None
+
+    def calibration(self, now: float) -> Calibration | None:
+        """A new calibration for the controller, ten times a second while `adapting`."""
+        return self._calibrating.report(now) if self._calibrating else None
 
     def add_pose(self, stamp: float, x: float, y: float, yaw: float, now: float) -> None:
         """Take a pose captured at `stamp` that arrived at `now`."""
@@ -92,7 +119,15 @@ class Estimator:
             self.counters.invalid_inputs += 1
             return
         delayed = command._replace(stamp=command.stamp + self.settings.command_delay)
-        self._process.commands.add(delayed)
+        commands = self._process.commands
+        if self._actuators.ideal:
+            commands.add(delayed)
+        else:
+            acting = commands.in_force(delayed.stamp).setpoint(delayed.stamp)
+            for ramp in self._actuators.response(delayed, acting):
+                commands.add(ramp)
+        if self._calibrating:
+            self._calibrating.add_command(command)
 
     def add_sensors(
         self, stamp: float, yaw_rate: float, wheel_speeds: Sequence[float] | None = None
@@ -122,7 +157,8 @@ class Estimator:
         self._follow_clock(now)
         if self._history:
             until = min(now, self._pose_time + self.settings.lost_after)
-            motion = self._process.predict_motion(self._history[-1][1], until).tolist()
+            motion = self._calibrating.motion(until) if self._calibrating else None
+            motion = motion or self._process.predict_motion(self._history[-1][1], until).tolist()
         elif self._seeds:
             motion = [*self._seeds[-1].pose, 0.0, 0.0, 0.0]
         else:
@@ -147,6 +183,8 @@ class Estimator:
             self.counters.resets += 1
             self._process.commands.commands.clear()
             self._forget()
+            if self._calibrating:
+                self._calibrating.forget_time()
         self._now = max(self._now, now)
 
     def _restart(self) -> None:
@@ -210,6 +248,9 @@ class Estimator:
             if not max(map(abs, self._history[-1][1].mean[VELOCITIES].tolist())) < _FASTEST:
                 self._restart()
                 self._start(pose)
+            elif self._calibrating:
+                rough = expected.mean[:MOTION_SIZE]
+                self._calibrating.add_pose(pose.time, pose.pose, pose.timing_noise, rough)
             return
         since = self._displaced[0] if self._displaced else pose.time
         self._displaced = since, pose.surprise(expected)

@@ -45,6 +45,10 @@ class Actuators(NamedTuple):
         low, high = self.offset - self.gain * limit, self.offset + self.gain * limit
         return min(max(low, -limit), 0.0), max(min(high, limit), 0.0)
 
+    def settled(self, setpoint: Setpoint) -> Setpoint:
+        """What acts in the end while `setpoint` is held."""
+        return setpoint[0], self.gain * setpoint[1] + self.offset
+
     def command_for(self, acting: Command) -> Command:
         """The command under which torque and steer follow the ramp `acting`."""
         return acting._replace(
