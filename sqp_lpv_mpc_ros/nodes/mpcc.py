@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.serialization import deserialize_message
@@ -174,12 +175,17 @@ class MpccNode(BaseNode[MpccSettings]):
         if report.status == "failed":
             self.warn("solver", f"the QP failed in tick {report.tick}")
 
-    def _save_gp(self) -> str:
+    def _save_gp(self) -> Callable[[], str]:
         path = self.settings.gp.save_path
         if not path:
             raise InputError("set gp.save_path first")
-        self._controller.save_gp(path)
-        return f"saved {path}"
+        copy = self._controller.gp_file()
+
+        def write() -> str:
+            copy.save(path)
+            return f"saved {path}"
+
+        return write
 
 
 def _read_state(data: bytes) -> tuple[Estimate, bytes]:

@@ -2,9 +2,11 @@
 
 import itertools
 import json
+import os
 
 import pytest
 from graph_harness import FORGIVING, Graph
+from std_srvs.srv import Trigger
 
 from sqp_lpv_mpc_ros.errors import InputError
 from sqp_lpv_mpc_ros.nodes.launch.graph import SIMULATION_NODES
@@ -130,6 +132,18 @@ def test_the_learned_model_is_saved_on_request(race, tmp_path):
     race.set("mpcc", "gp.save_path", str(tmp_path / "gp.json"))
     assert race.call(topics.SAVE_GP) == f"saved {tmp_path / 'gp.json'}"
     assert "version" in json.loads((tmp_path / "gp.json").read_text())
+
+
+def test_the_car_drives_on_while_a_save_waits_for_its_disk(race, tmp_path):
+    os.mkfifo(pipe := tmp_path / "slow.json")
+    race.set("mpcc", "gp.save_path", str(pipe))
+    client = race.node.create_client(Trigger, topics.SAVE_GP.name)
+    race.wait_until(client.service_is_ready)
+    reply = client.call_async(Trigger.Request())
+    wait_for_ticks(race, 10)
+    assert race.drives_now() and not reply.done()
+    assert "version" in json.loads(pipe.read_text())
+    race.wait_until(reply.done, "the answer")
 
 
 def test_a_second_car_in_another_namespace_is_independent(race):

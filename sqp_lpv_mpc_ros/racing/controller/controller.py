@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from ...errors import InputError
+from ...learning.storage import GpFile
 from ...mpc import Result, Status
 from ..calibration import Calibration
 from ..commands import Command, CommandHistory, Setpoint
@@ -171,6 +172,10 @@ class Controller:
     def save_gp(self, path: str | Path) -> None:
         """Write the GP with its data, for `gp.file`."""
         self._planner.learner.save(path)
+
+    def gp_file(self) -> GpFile:
+        """What `save_gp` writes, as a copy that another thread may save."""
+        return self._planner.learner.stored()
 
     def snapshot(self) -> bytes:
         """The whole state between two ticks."""

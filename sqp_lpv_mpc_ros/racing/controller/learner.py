@@ -135,14 +135,14 @@ class Learner:
 
     def save(self, path: str | Path) -> None:
         """Write the GP with its data."""
-        self._stored().save(path)
+        self.stored().save(path)
 
     def snapshot(self) -> dict[str, Any] | None:
         """All of the GP, in JSON's types and arrays."""
         if self._gp is None:
             return None
         return {
-            "file": self._stored().to_dict(),
+            "file": self.stored().to_dict(),
             "added": self._gp.added,
             "trained": self._trained,
             "capacity": self._settings.gp.points,
@@ -157,7 +157,8 @@ class Learner:
                 gp.restore(snapshot["history"])
             gp.added, self._trained = int(snapshot["added"]), bool(snapshot["trained"])
 
-    def _stored(self) -> GpFile:
+    def stored(self) -> GpFile:
+        """A copy of the GP with its data."""
         if self._gp is None:
             raise InputError("gp.model names your own model, which only you can save")
         return GpFile(self._features, OUTPUTS, self._gp.hyperparameters, *self._gp.data)
