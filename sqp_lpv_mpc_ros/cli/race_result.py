@@ -34,6 +34,7 @@ def emit_race(
     failure: str = "",
     stop_reason: str = "",
     calibration: Calibration | None = None,
+    corner_clearance: float | None = None,
 ) -> None:
     """Print `outcome`. With a `failure`, exit with status 1."""
     import numpy as np
@@ -57,6 +58,9 @@ def emit_race(
         "tick_ms": tick_ms,
         "stop_reason": stop_reason,
     }
+    if corner_clearance is not None:
+        result["corner_clearance"] = corner_clearance
+        lines.insert(2, f"least clearance of the car's corners: {corner_clearance:.3f} m")
     if calibration:
         result["calibration"], estimates = described(calibration)
         lines += estimates

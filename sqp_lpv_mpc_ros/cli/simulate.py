@@ -95,4 +95,5 @@ def run(
         failure=failure,
         stop_reason=result.stop_reason,
         calibration=calibration,
+        corner_clearance=result.referee.least_corner_clearance,
     )

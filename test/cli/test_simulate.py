@@ -17,6 +17,7 @@ def test_the_result_and_the_trace_describe_the_same_run(cli, tmp_path):
     assert found["tick_ms"]["median"] == pytest.approx(np.median(rows["tick_ms"]), rel=1e-4)
     assert found["missed_deadlines"] == np.sum(rows["tick_ms"] > 1000 / 30)
     assert (rows["x"][0], rows["y"][0]) == pytest.approx(demo_points(300)[0] + (40, -7), abs=1e-3)
+    assert 0 < found["corner_clearance"] < rows["clearance"].max()
     speed, stepped = np.hypot(rows["vx"], rows["vy"]), np.hypot(*np.diff((rows["x"], rows["y"])))
     np.testing.assert_allclose(30 * stepped, (speed[1:] + speed[:-1]) / 2, atol=0.02)
 
@@ -32,7 +33,7 @@ def test_a_seed_repeats_its_run(cli):
 def test_unfinished_laps_give_status_1_with_the_result_and_the_reason(cli):
     result = cli("simulate", "--plant", "chronos_worn", "--ideal", "--json")
     assert result.status == 1
-    assert result.json["wall_contacts"] > 0
+    assert result.json["wall_contacts"] > 0 > result.json["corner_clearance"]
     assert "left the track" in result.err
 
 

@@ -35,4 +35,7 @@ def test_corners_that_would_cross_a_border_are_kept_inside(tmp_path, algorithm):
     aware, clearance = drive(tmp_path, LENGTH, algorithm)
     assert (unaware.failure, unaware.wall_contacts, aware.failure) == ("", 0, "")
     assert crossing < 0 < 0.01 < clearance
+    assert aware.wall_contacts == 0
+    for run, true in ((unaware, crossing), (aware, clearance)):
+        assert run.referee.least_corner_clearance == pytest.approx(true, abs=0.01)
     assert aware.lap_times[-1] < 1.1 * unaware.lap_times[-1]
