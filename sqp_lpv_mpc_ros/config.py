@@ -125,6 +125,8 @@ def _layer(values: Mapping[str, object], known: _Known, place: str = "") -> _Lay
                 layer[name] = known[name].parse(name, value)
             except InputError as error:
                 raise InputError(f"{place}{error}") from None
+        elif value is None and any(f".{name}." in f".{full}" for full in known):
+            continue  # a group whose lines are all commented out
         elif name.startswith(f"mpcc.{TERM_PREFIX}"):  # checked once the terms are loaded
             layer[name] = value
         elif not _is_for_absent_node(name, known):

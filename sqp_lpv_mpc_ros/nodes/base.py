@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import struct
+import sys
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -25,8 +26,9 @@ from std_srvs.srv import Trigger
 
 from sqp_lpv_mpc_ros.msg import NodeSettings
 
-from ..config import node_settings
+from ..config import Config, node_settings
 from ..errors import Error
+from ..files.ignored_parameters import ignored_parameters
 from ..files.parameter_files import ROS_OWN_PARAMETERS
 from ..settings import Settings
 from .launch.event_loop import InSteps, Steps, waiting_messages
@@ -70,6 +72,10 @@ class BaseNode(Node, Generic[_S]):
             if not key.startswith(ROS_OWN_PARAMETERS)
         }
         self.settings: _S = node_settings(name, defaults, given)
+        known = {*Config.declarations(), *(f"{name}.{key}" for key in self.settings.values())}
+        if self.get_name() == name:  # the sections of a renamed node have its new name
+            for warning in ignored_parameters(sys.argv, name, given, sorted(known)):
+                self.get_logger().warning(warning)
         self.finished = False  # set it to end the process
         self.scheduling = "normal"  # what the operating system has granted
         self.polled: list[Subscription] = []  # the subscriptions that wake nothing

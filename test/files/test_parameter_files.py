@@ -2,7 +2,8 @@
 
 import pytest
 
-from sqp_lpv_mpc_ros.errors import InputError
+from sqp_lpv_mpc_ros.config import load_config
+from sqp_lpv_mpc_ros.errors import InputError, InputWarning
 from sqp_lpv_mpc_ros.files.parameter_files import EVERY_NODE, read_parameter_file
 
 PLAIN = "# Kurvenlage in °\nmpcc:\n  algorithm: lpv\n  weights:\n    lag: 50\n"
@@ -65,9 +66,38 @@ def test_a_wildcard_section_names_no_node(read):
     assert read("/**: {ros__parameters: {track: demo}}") == {EVERY_NODE: {"track": "demo"}}
 
 
-@pytest.mark.parametrize(("namespace", "algorithm"), [("/red", "sqp"), ("blue/", "lpv")])
+@pytest.mark.parametrize(
+    ("namespace", "algorithm"), [("/red", "sqp"), ("blue/", "lpv"), ("/lab/red", "sqp")]
+)
 def test_a_cars_own_section_overrides_the_common_one(read, namespace, algorithm):
     assert read(TWO_CARS, namespace) == {"mpcc": {"horizon": 30, "algorithm": algorithm}}
+
+
+@pytest.mark.parametrize("text", ["", "# mpcc:\n", "version: 1\nmpcc:", "mpcc:\n  limits:"])
+def test_a_file_without_settings_gives_a_warning(read, text):
+    with pytest.warns(InputWarning, match=r"settings\.yaml: holds no settings"):
+        read(text)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "mpcc:\n  horizon: 30\n  limits:\n    # vx_max: 1.0\nestimator:",
+        "/**: {ros__parameters: {horizon: 30, limits: }}",
+        "/car: {estimator: , mpcc: {ros__parameters: {horizon: 30, gp: }}}",
+    ],
+)
+def test_a_section_whose_lines_are_commented_out_is_accepted(tmp_path, text):
+    (file := tmp_path / "settings.yaml").write_text(text)
+    assert load_config(file=file) == load_config(overrides=["mpcc.horizon=30"])
+
+
+@pytest.mark.parametrize(("name", "cause"), [("limitz", "unknown setting"), ("horizon", "number")])
+def test_a_misspelt_section_or_a_missing_value_is_still_refused(tmp_path, name, cause):
+    (file := tmp_path / "settings.yaml").write_text(f"mpcc:\n  seed: 1\n  {name}:")
+    with pytest.raises(InputError, match=cause):
+        load_config(file=file)
 
 
 @pytest.mark.parametrize(
