@@ -23,6 +23,7 @@ _FILE, _FILE_BEFORE_KILTED = "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_
 _HUMBLE, _JAZZY, _KILTED = 3, 7, 9  # their major versions of rclpy
 _OWN_SETUP = (_FILE, _FILE_BEFORE_KILTED, "FASTDDS_BUILTIN_TRANSPORTS", "ROS_DISCOVERY_SERVER")
 _MULTICAST = "239.255.0.1"  # the standard group for discovery
+# A newcomer often finds a node only by its next announcement, which by default may take 3 s.
 _PROFILE = """<profiles xmlns="http://www.eprosima.com">
 <transport_descriptors><transport_descriptor>
   <transport_id>udp</transport_id><type>UDPv4</type>
@@ -31,7 +32,9 @@ _PROFILE = """<profiles xmlns="http://www.eprosima.com">
 <participant profile_name="udp_only" is_default_profile="true"><rtps>
   <userTransports><transport_id>udp</transport_id></userTransports>
   <useBuiltinTransports>false</useBuiltinTransports>
-  <builtin>{discovery}</builtin>
+  <builtin>{discovery}<discovery_config>
+    <leaseAnnouncement><sec>0</sec><nanosec>500000000</nanosec></leaseAnnouncement>
+  </discovery_config></builtin>
 </rtps></participant>
 </profiles>"""
 # A reply to a client that is not fully discovered yet blocks for this long, by default 100 ms.
