@@ -39,6 +39,7 @@ endfunction()
 foreach(node mocap_bridge estimator mpcc car_interface simulator viewer recorder player)
   install_script(${node} nodes.${node} lib/${PROJECT_NAME})
 endforeach()
+install_script(plan_launch nodes.launch.planner lib/${PROJECT_NAME})
 install_script(sqp-lpv-mpc cli.main bin)
 
 ament_export_dependencies(rosidl_default_runtime)

@@ -1,12 +1,14 @@
-"""The ROS namespace that holds one car's nodes."""
+"""The ROS namespace and domain that hold one car's nodes."""
 
 import re
+from collections.abc import Mapping
 
 from .errors import InputError
 
 DEFAULT_NAMESPACE = "/car"
 _VALID = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)*")
 _LONGEST = 100  # DDS names have 255 characters, with prefixes and the longest service name
+_LAST_DOMAIN = 232  # beyond it, DDS runs out of ports
 
 
 def parse_namespace(text: str) -> str:
@@ -18,3 +20,11 @@ def parse_namespace(text: str) -> str:
             "underscores, and start with a letter"
         )
     return namespace
+
+
+def parse_domain(environment: Mapping[str, str]) -> int:
+    """The ROS domain that an environment asks for, or `InputError`."""
+    text = environment.get("ROS_DOMAIN_ID") or "0"
+    if not (text.isdecimal() and int(text) <= _LAST_DOMAIN):
+        raise InputError(f"ROS_DOMAIN_ID must be from 0 to {_LAST_DOMAIN}, not {text[:20]!r}")
+    return int(text)

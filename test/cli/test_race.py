@@ -10,7 +10,7 @@ import sys
 import psutil
 import pytest
 
-pytestmark = pytest.mark.usefixtures("ros_domain")
+pytestmark = pytest.mark.usefixtures("ros")
 
 
 @pytest.fixture
@@ -112,7 +112,9 @@ def test_a_real_car_waits_to_be_armed_and_is_slowed_before_it_is_stopped(race, g
     assert not any(status.may_drive for status in statuses)
     assert cli("stop").out == "stopped\n"
     graph.wait_until(lambda: cli("arm").out == "armed\n", "arming")
-    graph.wait_until(lambda: process.poll() is not None, "the lap")
+    graph.wait_until_driving()
+    graph.wait_until(lambda: not graph.is_driving(), "the lap")
+    assert graph.safety[-1].reason == topics.STOPPED_ON_REQUEST
     status, result, err = finish(process)
     assert (status, len(result["lap_times"]), result["wall_contacts"]) == (0, 1, 0), err
     speeds = [status.state.vx for status in statuses if status.may_drive]
@@ -126,6 +128,39 @@ def test_a_fault_fails_a_simulated_race_with_its_reason(race, graph):
     status, result, _ = finish(process)
     assert status == 1 and result["lap_times"] == []
     assert re.match("the car was stopped: .*lost", result["error"])
+
+
+def test_a_race_that_only_watches_leaves_the_car_alone_and_counts_its_own_laps(race, graph):
+    from std_srvs.srv import Trigger
+
+    from sqp_lpv_mpc_ros.nodes.messages import topics
+
+    stops = []
+    graph.node.create_service(Trigger, "stop", lambda _, reply: stops.append(reply) or reply)
+    laps, safety = graph.publisher(topics.LAPS), graph.publisher(topics.SAFETY)
+    times, state = [1.0, 2.0], topics.SAFETY.type(state=topics.SAFETY.type.DRIVING)
+    graph.node.create_timer(0.1, lambda: safety.publish(state))
+    laps.publish(topics.LAPS.type(lap_times=times))
+    process = race("--hardware", "--nodes=estimator", "--laps=1")
+    graph.wait_until(lambda: "estimator" in graph.running_nodes() and laps.get_subscription_count())
+    for lap in range(3, 13):
+        times.append(float(lap))
+        laps.publish(topics.LAPS.type(lap_times=times))
+        graph.wait(0.1)
+    assert process.poll() is None and "estimator" in graph.running_nodes()  # the car needs it
+    state.state = state.STOPPED
+    graph.wait_until(lambda: process.poll() is not None, "the race to end")
+    status, result, err = finish(process)
+    assert (status, len(result["lap_times"]), stops) == (0, 1, []) and "slow" not in err
+    assert result["lap_times"][0] >= 3.0
+
+
+def test_what_keeps_a_real_car_from_starting_is_named(race, graph):
+    from sqp_lpv_mpc_ros.nodes.messages import topics
+
+    graph.publisher(topics.SAFETY).publish(topics.SAFETY.type(blocker="the car's radio is silent"))
+    process = race("--hardware", "--nodes=estimator")
+    assert "waiting: the car's radio is silent\n" in iter(process.stderr.readline, "")
 
 
 def test_a_file_that_only_a_node_reads_is_bad_input_too(race):

@@ -85,3 +85,11 @@ def test_a_late_tick_and_each_period_without_a_tick_count_as_missed():
         deadlines.record(deadline, finished)
         counts.append(deadlines.missed)
     assert counts == [0, 1, 1, 3]
+
+
+def test_a_bag_is_never_overwritten(tmp_path, cli):
+    (tmp_path / "metadata.yaml").write_text("kept")
+    for taken in (tmp_path, tmp_path / "metadata.yaml"):
+        result = cli("race", "--record", taken)
+        assert (result.status, "never overwritten" in result.err) == (2, True)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["kept"]

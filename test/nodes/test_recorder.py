@@ -16,7 +16,9 @@ from mcap_ros2.decoder import DecoderFactory
 from rosbags import rosbag2
 from rosbags.highlevel import AnyReader
 
+from sqp_lpv_mpc_ros.analysis.report import recorded_drives, summary
 from sqp_lpv_mpc_ros.bags import open_bag
+from sqp_lpv_mpc_ros.bags.recording import CarRecording
 from sqp_lpv_mpc_ros.errors import InputError, RunError
 from sqp_lpv_mpc_ros.nodes.launch.bag_settings import RecorderSettings
 from sqp_lpv_mpc_ros.nodes.launch.graph import NodeSpec
@@ -120,11 +122,12 @@ def test_the_race_in_sqlite_without_definitions_replays_too(race, cli, tmp_path)
     assert result["max_command_difference"] <= 1e-9
 
 
-def test_a_killed_recorder_leaves_a_bag_that_report_reads(race, cli, tmp_path):
+def test_a_killed_recorder_leaves_a_bag_that_report_reads(race):
     assert ticks_in(race.killed)[-1] >= race.seen
-    result = cli("report", race.killed, "-o", tmp_path, "--no-optimal", "--json")
-    assert "was not closed" in result.err
-    assert result.json["runs"][0]["algorithms"] == ["gp_lpv"]
+    with open_bag(race.killed) as bag:
+        (drive,) = recorded_drives("killed", CarRecording(bag))
+    assert "was not closed" in bag.warnings[0]
+    assert summary(drive)["algorithms"] == ["gp_lpv"]
 
 
 def test_a_full_disk_ends_the_recording_and_not_the_race(race):
@@ -163,14 +166,6 @@ def test_the_type_hashes_are_those_that_ros_gives(race, graph):
         graph.publisher(topic)
         graph.wait_until(lambda name=name: graph.node.count_publishers(name))
         assert stated[name] == str(graph.node.get_publishers_info_by_topic(name)[0].topic_type_hash)
-
-
-def test_a_bag_is_never_overwritten(race, cli):
-    before = {file: file.read_bytes() for file in race.whole.iterdir()}
-    for taken in (race.whole, race.whole / "metadata.yaml"):
-        result = cli("race", "--record", taken)
-        assert (result.status, "never overwritten" in result.err) == (2, True)
-    assert {file: file.read_bytes() for file in race.whole.iterdir()} == before
 
 
 def test_every_publisher_is_recorded_once_under_the_topics_usual_name(graph, tmp_path):

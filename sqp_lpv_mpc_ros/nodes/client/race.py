@@ -11,16 +11,18 @@ from collections.abc import Callable, Iterator, Sequence
 
 from sqp_lpv_mpc_ros.msg import ControllerStatus, Laps, SafetyState
 
-from ...errors import Error, InputError
-from ..launch.graph import OBSERVERS, NodeSpec
+from ...errors import Error
+from ..launch.claims import claim
+from ..launch.graph import NodeSpec
+from ..launch.roles import OBSERVERS
 from ..launch.supervisor import Supervisor
 from ..messages import topics
+from .race_watch import Blockers, LapCount
 from .remote import Remote
 
-_DISCOVERY = 0.5  # s in which running nodes answer a newcomer
 _LOOK = 0.1  # s between two looks at the race
 _START_PATIENCE = 180.0  # s for the controller to compile, on a slow and busy computer
-_ARMING_PATIENCE = 20.0  # s from the controller's first tick
+_ARMING_PATIENCE = 10.0  # s from the controller's first tick
 _FAULT_PATIENCE = 5.0  # s in which a simulated car may be armed again
 _STALL_PATIENCE = 20.0  # s
 _STALL_DISTANCE = 0.05  # m
@@ -28,10 +30,15 @@ _SLOW = 0.3  # m/s
 _SLOWING_PATIENCE = 5.0  # s
 # Ctrl-Z too, or the car would drive on behind a frozen terminal.
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP)
+_IMPATIENT = (signal.SIGINT, signal.SIGQUIT)  # programs may send the others twice unasked
+_DRIVERS = ("car_interface", "mpcc")  # a race that has started neither only watches the car
 
 
 class Race:
-    """Its counts cover the ticks in which the car drove. `say` gets each line for the user."""
+    """One run of the `race` command: its nodes, and the laps and ticks that it has heard of.
+
+    The counts cover the ticks in which the car drove. `say` gets each line for the user.
+    """
 
     def __init__(
         self, remote: Remote, laps: int, *, hardware: bool, say: Callable[[str], None]
@@ -43,7 +50,9 @@ class Race:
         self.supervisor = Supervisor(remote.namespace, self._on_line)
         self._status: ControllerStatus | None = None
         self._safety = SafetyState(blocker="car_interface has not started")
-        self._since = self._moved = time.monotonic()
+        self._since = self._moved = self._safety_heard = time.monotonic()
+        self._blockers = Blockers(self._since, self._safety.blocker)
+        self._lap_count = LapCount(judge_is_new=True)
         self._place = (math.inf, math.inf)
         self._interrupted = False
         self._told: set[str] = set()
@@ -53,18 +62,22 @@ class Race:
 
         `show` gets what is going on and the share of the laps that is done.
         """
-        with self._catching_signals(), self.supervisor:
-            self._refuse_a_taken_namespace(specs)
+        names = [spec.name for spec in specs]
+        laps = topics.LAPS if self._hardware else topics.SIM_LAPS
+        self._lap_count = LapCount(judge_is_new=laps.source in names)
+        with self._catching_signals(), self._claim(specs), self.supervisor:
+            self._remote.refuse_running(names)
             self._remote.subscribe(topics.STATUS, self._on_status)
             self._remote.subscribe(topics.SAFETY, self._on_safety)
-            self._remote.subscribe(
-                topics.LAPS if self._hardware else topics.SIM_LAPS, self._on_laps
-            )
+            self._remote.subscribe(laps, self._on_laps)
             self._start(specs)
             failure = ""
             while not self._remote.wait(_LOOK, self._finished) and not (failure := self._failure()):
+                self._name_blocker()
                 show(self._activity(), len(self.lap_times) / self._laps)
-            if self._hardware and not failure:
+            if not failure and set(names).isdisjoint(_DRIVERS):
+                self._serve_until_stopped([name for name in names if name not in OBSERVERS])
+            elif not failure and self._hardware:
                 self._slow_down()
         return failure
 
@@ -73,12 +86,13 @@ class Race:
 
     @contextlib.contextmanager
     def _catching_signals(self) -> Iterator[None]:
-        def interrupt(*_: object) -> None:
-            self._interrupted = True
-            for name in ("car_interface", "mpcc"):
-                if name in self.supervisor.nodes:
-                    return self.supervisor.nodes[name].interrupt()
-            return None
+        def interrupt(number: int, _: object) -> None:
+            again, self._interrupted = self._interrupted, True
+            nodes = self.supervisor.nodes
+            if driver := next((nodes[name] for name in _DRIVERS if name in nodes), None):
+                driver.interrupt()
+                if again and number in _IMPATIENT:
+                    driver.hurry()
 
         before = [signal.signal(number, interrupt) for number in _SIGNALS]
         try:
@@ -87,15 +101,10 @@ class Race:
             for number, handler in zip(_SIGNALS, before, strict=True):
                 signal.signal(number, handler)
 
-    def _refuse_a_taken_namespace(self, specs: Sequence[NodeSpec]) -> None:
-        """A second controller would send its commands to the first one's car."""
-        self._remote.wait(_DISCOVERY)
-        wanted = {spec.name for spec in specs} - set(OBSERVERS)
-        if taken := sorted(wanted.intersection(self._remote.running_nodes())):
-            raise InputError(
-                f"{self._remote.namespace} already has {', '.join(taken)}; end that graph, or "
-                "choose another --namespace or ROS_DOMAIN_ID"
-            )
+    def _claim(self, specs: Sequence[NodeSpec]) -> contextlib.ExitStack:
+        domain = self._remote.node.context.get_domain_id()
+        bags = (str(spec.settings.values()["path"]) for spec in specs if spec.name == "recorder")
+        return claim(self._remote.namespace, [spec.name for spec in specs], domain, next(bags, ""))
 
     def _start(self, specs: Sequence[NodeSpec]) -> None:
         """The recorder first, so that the bag holds the whole run."""
@@ -109,7 +118,8 @@ class Race:
             self._remote.wait(_START_PATIENCE, is_settled)
             if recorder.process.poll() is not None:
                 raise recorder.failure()
-        self.supervisor.start(spec for spec in specs if spec.name != "recorder")
+        if not self._interrupted:
+            self.supervisor.start(spec for spec in specs if spec.name != "recorder")
 
     def _on_line(self, node: str, line: str) -> None:
         # A node's last error comes back as the race's own.
@@ -131,17 +141,19 @@ class Race:
     def _on_safety(self, safety: SafetyState) -> None:
         if safety.state != self._safety.state:
             self._since = self._moved = time.monotonic()
-        self._safety = safety
+        self._safety, self._safety_heard = safety, time.monotonic()
+        self._blockers.hear(time.monotonic(), safety.blocker)
         if self._hardware and safety.state == SafetyState.DISARMED and not safety.blocker:
             self._tell_once("ready: arm the car with `sqp-lpv-mpc arm` or in the live view")
 
     def _on_laps(self, laps: Laps) -> None:
         if self._finished():
             return
-        if laps.wall_contacts > self.wall_contacts:
+        lap_times, contacts = self._lap_count.news(laps.lap_times, laps.wall_contacts)
+        if contacts:
             self._say(f"wall contact in lap {len(self.lap_times) + 1}")
-            self.wall_contacts = laps.wall_contacts
-        for seconds in laps.lap_times[len(self.lap_times) : self._laps]:
+            self.wall_contacts += contacts
+        for seconds in lap_times[: self._laps - len(self.lap_times)]:
             self.lap_times.append(seconds)
             self._say(f"lap {len(self.lap_times)}: {seconds:.3f} s")
 
@@ -149,6 +161,11 @@ class Race:
         if text not in self._told:
             self._told.add(text)
             self._say(text)
+
+    def _name_blocker(self) -> None:
+        if blocker := self._blockers.news(time.monotonic()):
+            starting = self._status is None and "mpcc" in self.supervisor.nodes
+            self._say(f"waiting: {blocker}" + " (mpcc is still starting)" * starting)
 
     def _activity(self) -> str:
         if self._status is None:
@@ -178,10 +195,21 @@ class Race:
         if safety.state == SafetyState.STOPPED:
             over = waited > _FAULT_PATIENCE and safety.reason != topics.STOPPED_ON_REQUEST
             return f"the car was stopped: {safety.reason}" if over else ""
-        if self._status is not None and not safety.blocker:
-            return ""  # ready, and left for the user to arm
+        # A car that is ready is left for the user to arm, however long that takes.
+        blocked = min(waited, self._blockers.lasted(time.monotonic()))
         patience = _START_PATIENCE if self._status is None else _ARMING_PATIENCE
-        return f"the car did not start: {safety.blocker}" if waited > patience else ""
+        return f"the car did not start: {self._blockers.latest}" if blocked > patience else ""
+
+    def _serve_until_stopped(self, needed: Sequence[str]) -> None:
+        """Another process drives the car, which the end of the `needed` nodes would stop."""
+
+        def is_over() -> bool:
+            stale = time.monotonic() - self._safety_heard > _FAULT_PATIENCE
+            return self._interrupted or stale or self._safety.state != SafetyState.DRIVING
+
+        if needed and not is_over():
+            self._say(f"the car drives on, so {', '.join(needed)} will end when it has stopped")
+            self._remote.wait(math.inf, is_over)
 
     def _slow_down(self) -> None:
         """A real car that got neutral at full speed would roll straight into the next wall."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import rclpy
@@ -17,8 +17,10 @@ from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
 from ...errors import InputError, RunError
-from ...namespaces import parse_namespace
+from ...namespaces import parse_domain, parse_namespace
 from ...settings import Value, unknown_name
+from ..launch.claims import namespace_taken
+from ..launch.roles import OBSERVERS
 from ..launch.transport import udp_only
 from ..messages import topics
 from ..messages.parameters import to_parameter
@@ -26,7 +28,7 @@ from ..messages.parameters import to_parameter
 _POLL = 0.05  # s
 _QUEUE = 100  # messages of one topic that are kept between two waits
 _RESEND = 1.0  # s; DDS drops a reply that is ready before discovery has finished
-_LAST_DOMAIN = 232  # beyond it, DDS runs out of ports
+_DISCOVERY = 1.0  # s in which running nodes show themselves to a newcomer
 _WHERE_TO_LOOK = "check --namespace, ROS_DOMAIN_ID and ROS_AUTOMATIC_DISCOVERY_RANGE"
 
 
@@ -39,7 +41,7 @@ class Remote:
         # Other computers are sought only when the user's environment asks for it.
         os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
         self._context = rclpy.Context()
-        domain = _domain_of_environment() if domain is None else domain
+        domain = parse_domain(os.environ) if domain is None else domain
         with udp_only():
             rclpy.init(
                 args=["--ros-args", "--disable-external-lib-logs"],
@@ -90,6 +92,12 @@ class Remote:
         found = self.node.get_node_names_and_namespaces()
         return sorted(name for name, space in found if space == self.namespace and name[0] != "_")
 
+    def refuse_running(self, nodes: Iterable[str]) -> None:
+        """Raise `InputError` if any of `nodes` runs already. There may be several observers."""
+        self.wait(_DISCOVERY)
+        if taken := set(nodes).difference(OBSERVERS).intersection(self.running_nodes()):
+            raise namespace_taken(self.namespace, taken)
+
     def call(self, service: topics.Service) -> str:
         """Call a service and return its answer. A refusal raises `RunError` with the reason."""
         # A repeated `arm` could undo somebody's `stop`.
@@ -134,10 +142,3 @@ class Remote:
                 return reply.result()
             client.remove_pending_request(reply)
         raise RunError(f"{node} in {self.namespace} did not answer in {self.timeout:g} s")
-
-
-def _domain_of_environment() -> int:
-    text = os.environ.get("ROS_DOMAIN_ID") or "0"
-    if not (text.isdecimal() and int(text) <= _LAST_DOMAIN):
-        raise InputError(f"ROS_DOMAIN_ID must be from 0 to {_LAST_DOMAIN}, not {text[:20]!r}")
-    return int(text)

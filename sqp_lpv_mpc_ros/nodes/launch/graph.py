@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import socket
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -16,17 +15,14 @@ from ...hardware.settings import LOOPBACK
 from ...settings import Settings, unknown_name
 from ..viewer.settings import ViewerSettings
 from .bag_settings import RecorderSettings
+from .roles import LAUNCHER_VARIABLE as LAUNCHER_VARIABLE
+from .roles import OBSERVERS, patience
+from .roles import node_environment as node_environment
 
 LAB_NODES = ("mocap_bridge", "estimator", "mpcc", "car_interface")
 SIMULATION_NODES = (*LAB_NODES, "simulator")
-OBSERVERS = ("viewer", "recorder")  # the car drives on without them
 NODES = (*SIMULATION_NODES, *OBSERVERS, "player")
 
-# A node ends when the process with this id, its parent, has died.
-LAUNCHER_VARIABLE = "SQP_LPV_MPC_LAUNCHER"
-
-_PATIENCE = 3.0  # s
-_RECORDER_PATIENCE = 30.0  # s; it has a file to finish
 _WIRED = ("simulator", "mocap_bridge", "car_interface")  # over loopback, in simulation
 _HOSTS = {"mocap_bridge": "mocap_bridge.host", "car_interface": "car_interface.address"}
 
@@ -50,7 +46,7 @@ class NodeSpec:
     @property
     def patience(self) -> float:
         """Seconds that the node may take to end by itself."""
-        return _RECORDER_PATIENCE if self.name == "recorder" else _PATIENCE
+        return patience(self.name)
 
     def write_parameters(self, folder: Path) -> Path:
         """Write a ROS parameter file with all of the node's settings into `folder`."""
@@ -142,13 +138,6 @@ def _choose(names: str, available: Sequence[str]) -> tuple[str, ...]:
         if name not in available:
             raise InputError(unknown_name("node", name, available))
     return chosen or tuple(available)
-
-
-def node_environment() -> dict[str, str]:
-    """What a launcher adds to each node's environment."""
-    # The matrices are tiny, and idle BLAS threads spin on cores that the nodes need.
-    threads = os.environ.get("OPENBLAS_NUM_THREADS", "1")
-    return {LAUNCHER_VARIABLE: str(os.getpid()), "OPENBLAS_NUM_THREADS": threads}
 
 
 def _free_port(kind: socket.SocketKind) -> int:

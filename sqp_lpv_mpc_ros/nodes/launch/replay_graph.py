@@ -2,11 +2,7 @@
 
 from __future__ import annotations
 
-import atexit
 import json
-import shlex
-import shutil
-import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -19,31 +15,23 @@ from ...namespaces import parse_namespace
 from ...racing.controller.settings import MpccSettings
 from ...racing.estimator import EstimatorSettings
 from ...racing.vehicle.car_files import save_car
-from ...settings import Declaration, Value
+from ...settings import Value
 from ..viewer.settings import ViewerSettings
-from .arguments import Argument
-from .bag_settings import REPLAY_NAMESPACE, PlayerSettings, RecorderSettings, check_replay_namespace
+from .arguments import REPLAY_ARGUMENTS, is_true, split_changes
+from .bag_settings import PlayerSettings, RecorderSettings, check_replay_namespace
 from .graph import NodeSpec
+from .planned import scratch_folder
 
-ARGUMENTS = (
-    Argument("bag", None, "The bag to play"),
-    Argument("algorithm", "", "sqp, lpv, gp_sqp or gp_lpv; by default as recorded"),
-    Argument("set", "", "Changes to mpcc and estimator as NODE.NAME=VALUE, separated by spaces"),
-    Argument("speed", "1.0", "Simulated seconds per real second"),
-    Argument("recorded_namespace", "", "Which car to play, if the bag holds several"),
-    Argument("namespace", REPLAY_NAMESPACE, f"Where to play: {REPLAY_NAMESPACE} or below it"),
-    Argument("viewer", "true", "Whether to start the live view"),
-    Argument("record", "", "A new folder to record the replay in"),
-)
+ARGUMENTS = REPLAY_ARGUMENTS
 
 
-def plan_replay(values: Mapping[str, str]) -> list[NodeSpec]:
-    """The processes that the values of `ARGUMENTS` ask for. None of them has a radio."""
+def plan_replay(values: Mapping[str, str], folder: Path | None = None) -> list[NodeSpec]:
+    """The processes that the values of `ARGUMENTS` ask for. None of them has a radio.
+
+    The bag's track, car and GP are written into `folder`, by default a temporary one.
+    """
     check_replay_namespace(parse_namespace(values["namespace"]))
-    try:
-        overrides = shlex.split(values["set"])
-    except ValueError as error:
-        raise InputError(f"set: {error}") from None
+    overrides = split_changes(values["set"])
     if values["algorithm"]:
         overrides.insert(0, f"mpcc.algorithm={values['algorithm']}")
     changes = parse_changes(text for text in overrides if not text.startswith("estimator."))
@@ -58,14 +46,14 @@ def plan_replay(values: Mapping[str, str]) -> list[NodeSpec]:
     )
     with open_bag(player.path) as bag:
         recording = CarRecording(bag, source or None)
-        mpcc = _controller_settings(recording, changes)
+        mpcc = _controller_settings(recording, changes, folder or scratch_folder())
         estimator = _estimator_settings(recording).updated({"car": mpcc.car, **filter_changes})
     specs = [
         NodeSpec("estimator", estimator, sim_time=True),
         NodeSpec("mpcc", mpcc, sim_time=True),
         NodeSpec("player", player),
     ]
-    if Declaration(True, "").parse("viewer", values["viewer"]):
+    if is_true("viewer", values["viewer"]):
         specs.append(NodeSpec("viewer", ViewerSettings(), sim_time=True))
     if values["record"]:
         recorder = RecorderSettings(values["record"])
@@ -74,15 +62,15 @@ def plan_replay(values: Mapping[str, str]) -> list[NodeSpec]:
     return specs
 
 
-def _controller_settings(recording: CarRecording, changes: Mapping[str, Value]) -> MpccSettings:
+def _controller_settings(
+    recording: CarRecording, changes: Mapping[str, Value], folder: Path
+) -> MpccSettings:
     """The first recorded settings, naming files that hold the bag's track, car and GP."""
     snapshots = (message.data for message in recording.messages("snapshots"))
     snapshot = next((item for item in snapshots if item.run in recording.runs), None)
     if snapshot is None:
         raise InputError(f"{recording.bag.path}: has no snapshot of the controller")
     run, controller = recording.runs[snapshot.run], resume(recording, snapshot, changes)
-    folder = Path(tempfile.mkdtemp(prefix="sqp-lpv-mpc-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
     files: dict[str, Value] = {"gp.save_path": changes.get("gp.save_path", "")}
     if not changes.keys() & TRACK_SETTINGS:
         (folder / "track.json").write_text(json.dumps(run.track.to_dict()))

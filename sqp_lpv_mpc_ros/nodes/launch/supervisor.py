@@ -15,7 +15,8 @@ from pathlib import Path
 
 from ... import nodes
 from ...errors import InputError, RunError
-from .graph import NodeSpec, node_environment
+from .graph import NodeSpec
+from .roles import next_to_end, node_environment
 
 _KEPT_LINES = 200
 _BAD_INPUT = 2
@@ -32,6 +33,7 @@ class NodeProcess:
         on_line: Callable[[str, str], None],
     ) -> None:
         self.name, self._patience = spec.name, spec.patience
+        self._interrupted = False
         self.lines: deque[str] = deque(maxlen=_KEPT_LINES)
         self.process = subprocess.Popen(
             [sys.executable, "-m", nodes.__name__, self.name, "--ros-args", *arguments],
@@ -58,9 +60,15 @@ class NodeProcess:
         return RunError(f"{self.name} {how}")
 
     def interrupt(self) -> None:
-        """Ask the node to end, even if it is paused."""
-        self.process.send_signal(signal.SIGTERM)
+        """Ask the node to end, even if it is paused. Asking again changes nothing."""
+        if not self._interrupted:
+            self._interrupted = True
+            self.process.send_signal(signal.SIGTERM)
         self.process.send_signal(signal.SIGCONT)
+
+    def hurry(self) -> None:
+        """Pass on a second Ctrl-C, which ends the node without waiting for the car to stop."""
+        self.process.send_signal(signal.SIGINT)
 
     def reap(self, interrupted: float) -> None:
         """Wait for a node that was interrupted at that monotonic time, and kill it if it hangs."""
@@ -122,13 +130,13 @@ class Supervisor:
 
     def close(self) -> None:
         """End every node: first the one that stops the car, last the one that records it."""
-        middle = [name for name in self.nodes if name not in ("car_interface", "recorder")]
-        for names in (["car_interface"], middle, ["recorder"]):
-            self._end(names)
+        left = list(self.nodes)
+        while names := next_to_end(left):
+            self._end([self.nodes[name] for name in names])
+            left = [name for name in left if name not in names]
         self._folder.cleanup()
 
-    def _end(self, names: Iterable[str]) -> None:
-        nodes = [self.nodes[name] for name in names if name in self.nodes]
+    def _end(self, nodes: Sequence[NodeProcess]) -> None:
         for node in nodes:
             node.interrupt()
         interrupted = time.monotonic()
