@@ -125,7 +125,8 @@ INLINE vec without(const vec *row, int v, int gone, int count) {
 static double remove_point(const struct output *o, int gone, const vec *column) {
   vec carried[o->width];  // the point's row, which each rotation mixes with the next
   const vec *row = o->factor + row_start(gone);
-  for (int v = 0; v < o->width; v++) carried[v] = v < VECTORS(gone) ? without(row, v, gone, gone) : splat(0);
+  for (int v = 0; v < o->width; v++)
+    carried[v] = v < VECTORS(gone) ? without(row, v, gone, gone) : splat(0);
   double pivot = AT(row, gone), squared = pivot * pivot;
   for (int j = gone + 1; j < o->count; j++) {
     row = o->factor + row_start(j);
@@ -140,7 +141,8 @@ static double remove_point(const struct output *o, int gone, const vec *column) 
     pivot = length;
   }
   vec sum = splat(0);
-  for (int v = 0; v < VECTORS(o->count - 1); v++) sum += carried[v] * without(column, v, gone, o->count - 1);
+  for (int v = 0; v < VECTORS(o->count - 1); v++)
+    sum += carried[v] * without(column, v, gone, o->count - 1);
   const double lost = lane_sum(sum) + pivot * AT(column, gone);
   return lost * lost;
 }
@@ -162,7 +164,8 @@ void fit(struct gp *gp) {
   for (int w = 0; w < gp->outputs; w++) {
     const struct output o = output(gp, w);
     for (int j = 0; j < o.count; j++)
-      for (int f = 0; f < FEATURES; f++) scaled(&o, f)[j] = gp->inputs[j * FEATURES + f] * o.per_length[f];
+      for (int f = 0; f < FEATURES; f++)
+        scaled(&o, f)[j] = gp->inputs[j * FEATURES + f] * o.per_length[f];
     for (int j = 0; j < o.count - 1; j += 2) refresh_rows(&o, j, o.count - 1);
     finish(gp, &o, w, redundancy);
   }

@@ -116,7 +116,8 @@ static void predict_mean(const struct query *q, const struct output *o, int w, i
 
 // Adds to the norms of `batches` columns what the LANES rows of M from `first` on give. The sums
 // fill the vector registers, so that each number that is loaded serves several products.
-INLINE void add_tile(const struct output *o, int first, const vec *columns, int batches, vec *norms) {
+INLINE void add_tile(const struct output *o, int first, const vec *columns, int batches,
+                     vec *norms) {
   const double *rows = (const double *)(o->factor + row_start(first));
   const int stride = first + LANES, end = stride < o->count ? stride : o->count;
   vec sums[LANES][3] = {{{0}}};

@@ -45,7 +45,9 @@ static struct output output(const struct gp *gp, int w) {
   return o;
 }
 
-INLINE double *scaled(const struct output *o, int f) { return (double *)(o->scaled + f * o->width); }
+INLINE double *scaled(const struct output *o, int f) {
+  return (double *)(o->scaled + f * o->width);
+}
 
 // exp(-squared / 2), cut off far out, where it and its products would crawl through denormals.
 // It is 2^whole 2^rest with |rest| <= 1/2, and the latter's Taylor series is good to 2e-16.

@@ -132,7 +132,8 @@ static struct record *evaluate_points(struct stage_function *f) {
       const int stage = batch.stages[lane];
       struct record *record = records + stage;
       memcpy(record->point, f->points + stage * VARIABLES, 8 * VARIABLES);
-      memcpy(record->parameters, f->stage_parameters + stage * STAGE_PARAMETERS, 8 * READ_PARAMETERS);
+      memcpy(record->parameters, f->stage_parameters + stage * STAGE_PARAMETERS,
+             8 * READ_PARAMETERS);
       for (int i = 0; i < RESULTS; i++) record->result[i] = result[i][lane];
     }
   }
@@ -150,7 +151,8 @@ INLINE void store(const struct stage_function *f, int stage, const double *resul
 #pragma GCC unroll 64
   for (int i = 0; i < NONZEROS; i++) {
     const int diagonal = RUNGE_KUTTA && entry[i] / VARIABLES == entry[i] % VARIABLES;
-    jacobian[entry[i]] = diagonal ? result[(VALUES + i) * stride] + 1 : result[(VALUES + i) * stride];
+    const double slope = result[(VALUES + i) * stride];
+    jacobian[entry[i]] = diagonal ? slope + 1 : slope;
   }
 }
 

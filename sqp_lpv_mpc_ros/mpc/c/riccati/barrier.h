@@ -14,8 +14,6 @@
 // The first equation gains `softness` dforce, as in the proximal method of multipliers. That
 // keeps the weights finite where rows are dependent, and does not move the solution.
 #pragma once
-#include <stddef.h>
-
 #include "recursion.h"
 
 // A positive variable and its multiplier, whose product is driven to zero.
@@ -85,10 +83,10 @@ static int load_bounds(struct barrier *barrier, const struct stage_qp *qp, doubl
       if (lane == 0) open[soft] = open_block(barrier, soft);
       struct block *b = open[soft];
       b->index[lane] = i;
-      b->place[lane] = k * (int)(sizeof(struct stage) / 8) + (row < NZ ? row : VZ * LANES + row - NZ);
+      b->place[lane] = k * STAGE_DOUBLES + (row < NZ ? row : VZ * LANES + row - NZ);
       b->sides[0].bound[lane] = -qp->lower[i], b->sides[1].bound[lane] = qp->upper[i];
-      if (soft) b->linear[lane] = qp->slack_linear[i], b->curvature[lane] = 2 * qp->slack_quadratic[i];
-      else if (qp->lower[i] - qp->upper[i] > tolerance) crossed = i;
+      b->linear[lane] = qp->slack_linear[i], b->curvature[lane] = 2 * qp->slack_quadratic[i];
+      if (!soft && qp->lower[i] - qp->upper[i] > tolerance) crossed = i;
     }
   vec pairs = splat(0);
   EACH_BLOCK(b, barrier) UNROLLED(side, 2) {
@@ -259,7 +257,8 @@ static struct reach follow_bounds(struct barrier *barrier, double softness) {
       }
     }
   }
-  return (struct reach){1 / lane_max(primal.fall / primal.value), 1 / lane_max(dual.fall / dual.value),
+  return (struct reach){1 / lane_max(primal.fall / primal.value),
+                        1 / lane_max(dual.fall / dual.value),
                         lane_sum(by_primal), lane_sum(by_dual), lane_sum(by_both)};
 }
 

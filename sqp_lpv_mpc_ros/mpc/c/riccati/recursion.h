@@ -1,6 +1,6 @@
 // The equality-constrained part of a Newton step, solved by a Riccati recursion.
 //
-// With z = (x, u), F = (A B) and the residuals r and e, the step dz and the costates' step dpi solve
+// With z = (x, u), F = (A B) and the residuals r and e, the step dz solves
 //
 //     minimise    sum of  dz' (H + R' diag(weight) R) dz / 2 + (r + R' pull)' dz
 //     subject to  dx_0 = 0,   dx+ = F dz + e,
@@ -34,6 +34,7 @@ struct stage {
   vec gain[NU][VZ];                    // du_m = -(gain_m' (dx, du_0 .. du_(m-1)) + offset_m)
   double inverse_pivot[NU], offset[NU];
 };
+enum { STAGE_DOUBLES = sizeof(struct stage) / 8 };
 
 // Largest absolute values. A comparison may drop a NaN, so `sum` carries it.
 struct norms {
@@ -54,7 +55,9 @@ INLINE void add_rows(vec *restrict to, int width, const void *factors, const vec
   UNROLLED(v, count > 1 ? width : 0) to[v] += odd[v];
 }
 
-INLINE void copy(vec *restrict to, const vec *from, int width) { UNROLLED(v, width) to[v] = from[v]; }
+INLINE void copy(vec *restrict to, const vec *from, int width) {
+  UNROLLED(v, width) to[v] = from[v];
+}
 
 INLINE void complete_rows(const struct stage *s, struct rows *rows) {
   for (int g = 0; g < NG; g++) {
@@ -68,7 +71,8 @@ INLINE void complete_rows(const struct stage *s, struct rows *rows) {
 static void load_stage(struct stage *s, const struct stage_qp *qp, int k) {
   const int last = k == qp->horizon;
   for (int i = 0; i < NZ; i++) memcpy(s->H[i], qp->hessians + (k * NZ + i) * NZ, 8 * NZ);
-  for (int g = 0; g < NG; g++) memcpy(s->C[g], qp->constraint_jacobians + (k * NG + g) * NZ, 8 * NZ);
+  for (int g = 0; g < NG; g++)
+    memcpy(s->C[g], qp->constraint_jacobians + (k * NG + g) * NZ, 8 * NZ);
   memcpy(s->gradient, qp->gradients + k * NZ, 8 * NZ);
   s->force = s->weight = s->pull = (struct rows){0};
   if (last) {  // it has no input

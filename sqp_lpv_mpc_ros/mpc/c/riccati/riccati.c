@@ -24,7 +24,7 @@ struct call {
   double unit, curvature, slope;
 };
 
-int stage_doubles(void) { return sizeof(struct stage) / 8; }
+int stage_doubles(void) { return STAGE_DOUBLES; }
 int block_doubles(int N) { return ((N + 1) * NR / LANES + 2) * (sizeof(struct block) / 8); }
 
 static struct barrier barrier_of(const struct call *c) {
@@ -37,7 +37,10 @@ static struct barrier barrier_of(const struct call *c) {
 static void size_cost(struct call *c, const struct barrier *barrier) {
   vec diagonal[VZ] = {{0}}, slopes = {0}, prices = {0};
   for (const struct stage *s = barrier->stages; s <= barrier->stages + c->qp->horizon; s++) {
-    UNROLLED(j, NZ) raise_norm(diagonal + j / LANES, keep(between(j / LANES, j, j + 1), s->H[j][j / LANES]));
+    UNROLLED(j, NZ) {
+      const int v = j / LANES;
+      raise_norm(diagonal + v, keep(between(v, j, j + 1), s->H[j][v]));
+    }
     UNROLLED(v, VZ) raise_norm(&slopes, s->gradient[v]);
   }
   double most = 0;
@@ -123,7 +126,8 @@ static int iterate(struct call *c, struct barrier *barrier, int warm) {
     const double size = lane_max(norms.steps);
     const double terms = c->curvature * size + c->slope + lane_max(norms.costates);
     const double primal = lane_max(norms.primal) - ROUNDING * size;
-    const double dual = fmax(lane_max(norms.dual) - ROUNDING * terms, lane_max(norms.gap)) / c->unit;
+    const double stationarity = lane_max(norms.dual) - ROUNDING * terms;
+    const double dual = fmax(stationarity, lane_max(norms.gap)) / c->unit;
     if (iteration > 0 && fmax(primal, dual) <= c->tolerance) return SOLVED;
     if (iteration == most || (iteration > 5 && primal > c->tolerance)) {
       double force;

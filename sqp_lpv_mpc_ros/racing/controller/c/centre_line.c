@@ -24,7 +24,9 @@ void follow(const struct centre_line *c) {
     for (int i = 0; i < COLUMNS; i++) at[i] = row[i] + row[COLUMNS + i] * (position - whole);
     at[HEADING] += laps * c->turning;
     for (int i = 0; i < COLUMNS; i++) c->samples[i * c->stages + stage] = at[i];
-    const double values[] = {at[X], at[Y], cos(at[HEADING]), sin(at[HEADING]), progress, at[HEADING]};
-    for (int i = 0; i < 6; i++) c->stage_parameters[stage * c->parameters + c->places[i]] = values[i];
+    const double heading = at[HEADING];
+    const double values[] = {at[X], at[Y], cos(heading), sin(heading), progress, heading};
+    for (int i = 0; i < 6; i++)
+      c->stage_parameters[stage * c->parameters + c->places[i]] = values[i];
   }
 }
