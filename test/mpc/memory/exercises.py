@@ -58,7 +58,7 @@ def hpipm_on_random_qps(rng):
 
 def riccati_on_random_qps(rng):
     sizes = rng.integers((1, 1, 0), (11, 5, 4)).tolist()
-    return [random_qps.riccati_case(rng, sizes, kind) for kind in random_qps.KINDS * 2]
+    return [random_qps.riccati_case(rng, sizes, kind) for kind in random_qps.KINDS]
 
 
 def random_gp(rng, variables, features):

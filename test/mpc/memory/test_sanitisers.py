@@ -10,6 +10,8 @@ from pathlib import Path
 import pytest
 from mpc import random_qps
 
+import sqp_lpv_mpc_ros
+
 pytestmark = [
     pytest.mark.slow,
     pytest.mark.skipif(sys.platform != "linux", reason="the sanitiser is preloaded as on Linux"),
@@ -51,12 +53,16 @@ def sanitised(tmp_path_factory):
 
     faults = [HERE / "planted_faults.c", "-shared", "-fPIC", "-o", folder / "faults.so"]
     subprocess.run(["sh", compiler, *faults], check=True)
+    run.folder = folder
     return run
 
 
 def test_random_shapes_run_clean_and_riccati_agrees_with_piqp(sanitised, tmp_path):
     run = sanitised(HERE / "exercises.py", tmp_path / "cases")
     assert run.returncode == 0, run.stderr[:4000]
+    sources = {path.stem for path in Path(sqp_lpv_mpc_ros.__file__).parent.rglob("*.c")}
+    loaded = {path.name.partition("-")[0] for path in sanitised.folder.glob("*.so")}
+    assert not sources - loaded, "exercises.py must run every C file"
     # CasADi cannot load PIQP beside the sanitiser, so the solutions are compared here.
     cases = pickle.loads((tmp_path / "cases").read_bytes())
     assert len(cases) >= len(random_qps.KINDS)
