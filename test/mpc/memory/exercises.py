@@ -37,6 +37,7 @@ from sqp_lpv_mpc_ros.racing.controller.stop_planner import StopPlanner
 from sqp_lpv_mpc_ros.racing.stop_plan import MAX_ENTRIES
 from sqp_lpv_mpc_ros.racing.track import load_track
 from sqp_lpv_mpc_ros.racing.vehicle.car import Car
+from sqp_lpv_mpc_ros.sim.lockstep import Simulation
 
 
 def hpipm_on_random_qps(rng):
@@ -136,6 +137,8 @@ def closed_loop_on_a_random_problem(rng, features):
             state = result.states[1]
             solver.shift()
         solver.solve(state, max_iterations=3)
+        solver.method, solver.residual, solver.chance_constraints = Sqp(), None, None
+        solver.solve(state, max_iterations=3, steps="globalised")
         assert solver.step(np.full(sizes.states, np.nan)).status is Status.FAILED
 
 
@@ -161,6 +164,13 @@ def stop_plans_from_random_states(rng):
             assert len(planner.after(0.0, states, None).entries) <= MAX_ENTRIES
 
 
+def races_with_random_horizons(rng):
+    for algorithm in ("sqp", "gp_lpv"):
+        overrides = [f"mpcc.algorithm={algorithm}", f"mpcc.horizon={rng.integers(5, 50)}"]
+        race = Simulation(load_config(overrides=overrides), ideal=True)
+        assert [race.step() for _ in range(30)][-1].report.status == "solved"
+
+
 def everything():
     del os.environ["LD_PRELOAD"]  # it would slow the compiler down
     targets, cases = supported_targets(), []
@@ -172,6 +182,7 @@ def everything():
         os.environ["SQP_LPV_MPC_SIMD"] = targets[seed % len(targets)]
         hpipm_on_random_qps(rng)
         centre_line_anywhere(rng)
+        races_with_random_horizons(rng)
         features = rng.integers(1, 7)
         gps_of_random_sizes(rng, features)
         closed_loop_on_a_random_problem(rng, features)
