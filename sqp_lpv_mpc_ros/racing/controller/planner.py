@@ -104,8 +104,8 @@ class Planner:
         linearisation = self.solver.linearisation
         if not (self.has_plan and self._prepared and linearisation.residual):
             return None
-        error = linearisation.residual_matrix[VELOCITIES] @ linearisation.residual.values[0]
-        return error / self._settings.period if np.isfinite(error).all() else None
+        error = linearisation.residual_matrix[VELOCITIES].dot(linearisation.residual.values[0])
+        return error / self._settings.period if math.isfinite(sum(error.tolist())) else None
 
     def term(self, kind: type[Term]) -> Any:
         """The working instance of a term."""

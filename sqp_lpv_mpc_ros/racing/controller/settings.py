@@ -102,11 +102,12 @@ class LpvSettings(Settings):
     quadrature: str = setting(
         "gauss_legendre", "Quadrature rule", choices=("gauss_legendre", "rectangular"), live=True
     )
-    nodes: int = setting(40, "Quadrature nodes for the nominal model", within=(1, 200), live=True)
-    gp_nodes: int = setting(20, "Quadrature nodes for the residual", within=(1, 200), live=True)
+    nodes: int = setting(40, "Most nodes for the nominal model", within=(1, 200), live=True)
+    gp_nodes: int = setting(20, "Most nodes for the residual model", within=(1, 200), live=True)
     tolerance: float = setting(
-        0.0,
-        "Above 0, use fewer than `nodes` wherever the embedding's error stays below this",
+        0.01,
+        "Error of the embedding, in each state's unit, at which a stage takes no more nodes; "
+        "0 always takes `nodes` and `gp_nodes`, as the paper does",
         within=(0.0, 1.0),
         live=True,
     )
