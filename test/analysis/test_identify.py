@@ -1,6 +1,8 @@
 """Identification against plants whose parameters are known."""
 
 import dataclasses
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -87,3 +89,42 @@ def test_what_cannot_be_fitted_is_refused(tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             identify(wrong, CHRONOS, 0.02, keep)
+
+
+@pytest.mark.slow
+def test_a_slow_servo_is_a_lag_and_neither_inertia_nor_a_delay(tmp_path):
+    drive = weave(duration=8.0, delay=0.01, lag=0.08)
+    found = identify(read_log(write_bag(tmp_path / "run", own_messages(drive))), CHRONOS, 0.02)
+    assert (found.car.steer_lag, found.delay) == pytest.approx((0.08, 0.01), abs=0.006)
+    assert pytest.approx(CHRONOS.I, rel=0.1) == found.car.I
+
+
+@pytest.mark.slow
+def test_a_delay_beyond_the_search_is_not_called_determined(tmp_path):
+    log = read_log(write_log(tmp_path, columns_of(weave(delay=0.45, lag=0.0, speed=1.2))))
+    found = identify(log, CHRONOS, 0.02, (*CHRONOS.values(), "marker_offset"))
+    assert (found.delay, undetermined(found)) == (pytest.approx(0.4), {"delay"})
+
+
+@pytest.mark.parametrize("name", ["steer", "torque"])
+def test_a_reversed_command_is_named_with_the_option_that_mends_it(tmp_path, name):
+    columns = columns_of(weave(delay=0.1))
+    columns[name] = -columns[name]
+    path = write_log(tmp_path, columns)
+    with pytest.raises(InputError, match=f"sign of {name} is reversed.*'{name}={name}@-1'"):
+        identify(read_log(path), CHRONOS, 0.02)
+    mended = read_log(path, [f"{name}={name}@-1"])
+    assert identify(mended, CHRONOS, 0.02, CHRONOS.values()).after.position < 0.02
+
+
+@pytest.mark.slow
+def test_the_error_bars_hold_on_random_cars_with_lags_and_offset_markers():
+    script = runpy.run_path(str(Path(__file__).parents[2] / "scripts" / "identify_coverage.py"))
+    scores = []
+    for seed in (0, 1):
+        log, truth = script["random_log"](seed)
+        found = [each for each in identify(log, CHRONOS, 0.02).parameters if each.determined]
+        scores += [abs(each.after - truth[each.name]) / each.spread for each in found]
+    assert len(scores) > 12
+    assert max(scores) < 3.5
+    assert np.mean(scores) > 0.25  # bars that are far too wide would hold as well

@@ -1,40 +1,41 @@
-"""The least-squares fit, and what it can say about its own certainty.
-
-Each unknown is counted in units of how far it may plausibly be from the starting car. That acts
-as a prior: what the log does not determine stays near where it was.
-"""
+"""Fits a car to a log, and decides which of the fitted values the log gives reason to change."""
 
 from __future__ import annotations
 
-import dataclasses
-import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from ...arrays import Array
-from ...errors import InputError, RunError
+from ...errors import RunError
 from ...racing.vehicle import State
 from ...racing.vehicle.car import Car
-from ...settings import unknown_name
 from ..logs import Log
+from .prediction import Model, Offset
+from .regression import Linearised, Mask, Regression
+from .signs import check_signs
+from .unknowns import LAGS, MARKER, Unknown, model_at, unknowns_of
 from .windows import LONGEST_DELAY, PredictionError, Windows, split_windows
 
-_FACTORS = ("I", "Bf", "Cf", "Df", "Br", "Cr", "Dr", "Cm1", "steer_gain")
-_FACTOR_SCALE, _LARGEST_FACTOR = 0.5, 8.0
-_LARGEST_SHAPE = 2.0  # beyond it a tyre's force would change sign
-_EVERY = 5  # steps between the errors that are fitted
-_OBSERVATIONS = 12.0  # independent ones in a second of driving; nearby errors are much alike
-_OUTLIER = 2.0  # typical errors; larger ones count only in proportion, as when a wall is hit
-_SMALLEST_ERRORS = (1e-4, 1e-4, 1e-3, 1e-3, 1e-3, 1e-2)  # keep a perfect fit's weights finite
 _DETERMINED = 0.4  # the most that may be left of the prior's spread: 20 % of a factor
-_PASSES, _EVALUATIONS = 3, 15
+_EVIDENCE = 9.0  # by how much a change must lower the cost: three standard deviations
+_AS_GOOD = 0.7  # share of the largest gain in cost that counts as equally good
+_REVIEWS = 2
+# Most cars have none of these, so they too change only on evidence.
+_OPTIONAL = (*LAGS, *MARKER)
+# Of changes that explain a log equally well, these promise the least about faster driving.
+_PREFERRED = ("Bf", "Br", "Cd0", "Cm1", "delay")
+_FIRST_LAG = 0.02  # s; at zero a lag looks like a delay, and the search would stay there
+_SHORTEST_LAG = 0.015  # s
 
 
 class Fitted(NamedTuple):
-    """One parameter. `spread` is one standard deviation, given that the model's form is right."""
+    """One parameter. `spread` is the expected error of `after`, as one standard deviation.
+
+    A parameter that is not `determined` keeps its value, unless no car fits the log without a
+    change of it or of another such parameter.
+    """
 
     name: str
     before: float
@@ -44,7 +45,10 @@ class Fitted(NamedTuple):
 
 
 class Identification(NamedTuple):
-    """The fitted car, and the errors on the part of the log that was held out."""
+    """The fitted car, and the errors on the part of the log that was held out.
+
+    `parameters` has marker_x, marker_y or marker_yaw only where the log shows such an offset.
+    """
 
     car: Car
     delay: float | None  # None if the log has none to find, or it was kept
@@ -53,23 +57,6 @@ class Identification(NamedTuple):
     after: PredictionError
     fitted_windows: int
     held_out_windows: int
-
-
-class _Unknown(NamedTuple):
-    name: str
-    start: float
-    scale: float
-    low: float
-    high: float
-
-    def value(self, step: float) -> float:
-        if self.name in _FACTORS:
-            return min(max(self.start * math.exp(self.scale * step), self.low), self.high)
-        return min(max(self.start + self.scale * step, self.low), self.high)
-
-    def step(self, value: float) -> float:
-        change = math.log(value / self.start) if self.name in _FACTORS else value - self.start
-        return change / self.scale
 
 
 def identify(
@@ -83,115 +70,116 @@ def identify(
 
     Mass and axle distances are always kept. No log shows mass apart from force.
     """
+    show = progress or (lambda done: None)
     fitting, held_out = split_windows(log, car)
-    delay = 0.0 if log.acting else min(delay, LONGEST_DELAY)
-    unknowns = _unknowns(log, car, delay, float(fitting.motion[..., State.VX].mean()), keep)
+    start = Model(car, min(delay, LONGEST_DELAY))
+    if log.acting:
+        start = Model(car.updated(dict.fromkeys(LAGS, 0.0)), 0.0)
+    unknowns = unknowns_of(log, start, float(fitting.motion[..., State.VX].mean()), keep)
+    check_signs(log, fitting, car)
+    names = [each.name for each in unknowns]
 
-    def model(steps: Array) -> tuple[Car, float]:
-        pairs = zip(unknowns, steps.tolist(), strict=True)
-        values = {each.name: each.value(step) for each, step in pairs}
-        found_delay = values.pop("delay", delay)
-        return dataclasses.replace(car, **values), found_delay
+    regression, everything = Regression(fitting, start, unknowns), np.ones(len(names), dtype=bool)
+    first = _first_steps(fitting, start, unknowns)
+    best = regression.fit(first, everything, lambda done: show(0.7 * done))
+    whole, turning = regression.linearised(best)
+    disputed = _disagreement(whole, turning)
+    variances = (whole.variances(everything), whole.jackknife(everything), disputed)
+    deviations = np.sqrt(np.max(variances, axis=0))
+    limited = np.array([each.at_limit(step) for each, step in zip(unknowns, best, strict=True)])
+    determined = (deviations < _DETERMINED) & ~limited
 
-    steps = np.zeros(len(unknowns))
-    if fits_delay := unknowns[-1].name == "delay":
-        steps[-1] = unknowns[-1].step(_rough_delay(fitting, car))
-    bounds = np.array([(each.step(each.low), each.step(each.high)) for each in unknowns]).T
-    for done in range(_PASSES):  # the better the fit, the better each error's weight is known
-        residuals = _Residuals(fitting, model, steps)
-        steps = np.clip(steps, bounds[0] + 1e-3, bounds[1] - 1e-3)
-        solution = least_squares(
-            residuals, steps, bounds=bounds, max_nfev=_EVALUATIONS, ftol=2e-3, xtol=1e-3
-        )
-        steps = solution.x
-        if progress:
-            progress((done + 1) / _PASSES)
-    spreads = np.sqrt(np.diag(np.linalg.inv(solution.jac.T @ solution.jac)))
-    fitted, fitted_delay = model(steps)
-    if fitted.Cm1 <= fitted.Cd0:
+    # Markers are not moved to make up for values that are kept.
+    movable = ~np.isin(names, MARKER) | (best**2 > _EVIDENCE * deviations**2)
+    free = _worth_changing(whole, names, movable, determined & ~np.isin(names, _OPTIONAL))
+    steps = regression.fit(whole.best(free)[0], free, lambda done: show(0.7 + 0.2 * done))
+    for _ in range(_REVIEWS):  # far from the best fit, its linearisation may have misled
+        whole = regression.linearised(steps)[0]
+        before, free = free, _worth_changing(whole, names, movable, free)
+        if (free == before).all():
+            break
+        steps = regression.fit(steps, free, lambda done: show(0.9))
+    steps = _short_lags_as_delay(unknowns, steps)
+
+    model = model_at(start, unknowns, steps)
+    if model.car.Cm1 <= model.car.Cd0:
         raise RunError(
             f"{log.path}: the best fit cannot move; check the throttle's column and sign"
         )
+    # A value that was held back from the best fit is wrong by that much more.
+    errors, parameters = np.hypot(deviations, steps - best).tolist(), []
+    for index, each in enumerate(unknowns):
+        spread = errors[index] * each.slope(max(steps[index], best[index]))
+        value = float(each.value(steps[index]))
+        known = bool(determined[index]) and errors[index] < _DETERMINED
+        if value or each.name not in MARKER:
+            parameters.append(Fitted(each.name, each.start, value, float(spread), known))
     return Identification(
-        fitted,
-        fitted_delay if fits_delay else None,
-        list(map(_fitted, unknowns, steps.tolist(), spreads.tolist())),
-        held_out.prediction_error(car, delay),
-        held_out.prediction_error(fitted, fitted_delay),
+        model.car.updated({name: getattr(car, name) for name in LAGS if name not in names}),
+        max(model.delay, 0.0) if "delay" in names else None,
+        parameters,
+        held_out.prediction_error(*start),
+        held_out.prediction_error(*model),
         len(fitting.motion),
         len(held_out.motion),
     )
 
 
-def _unknowns(
-    log: Log, car: Car, delay: float, speed: float, keep: Collection[str]
-) -> list[_Unknown]:
-    force = 0.1 * car.Cm1
-    scales = {
-        **dict.fromkeys(_FACTORS, _FACTOR_SCALE),
-        "Cm2": 2 * force / speed,
-        "Cd0": force,
-        "Cd1": force / speed,
-        "Cd2": force / speed**2,
-        "gamma": 0.3,
-        "steer_offset": 0.05,
-    }
-    declared = car.declarations()
-    names = {name.lower(): name for name in (*declared, "delay")}
-    for name in keep:
-        if name.lower() not in names:
-            raise InputError(f"--keep: {unknown_name('parameter', name, names.values())}")
-    kept = {names[name.lower()] for name in keep}
-    if not (log.as_sent[1] or log.car):  # the log has the wheels' angle itself
-        kept |= {"steer_gain", "steer_offset"}
-    unknowns = []
-    for name in (name for name in declared if name in scales and name not in kept):
-        start, low, high = getattr(car, name), declared[name].low, declared[name].high
-        assert low is not None and high is not None
-        if name in _FACTORS:
-            low, high = max(low, start / _LARGEST_FACTOR), min(high, start * _LARGEST_FACTOR)
-        if name in ("Cf", "Cr"):
-            high = max(min(high, _LARGEST_SHAPE), start)
-        low = min(start, 0.0) if name == "Cd2" else low
-        unknowns.append(_Unknown(name, start, scales[name], low, high))
-    if not log.acting and "delay" not in kept:
-        unknowns.append(_Unknown("delay", delay, LONGEST_DELAY / 4, 0.0, LONGEST_DELAY))
-    if not unknowns:
-        raise InputError("--keep leaves nothing to fit")
-    return unknowns
+def marker_offset(found: Identification) -> Offset:
+    """The fitted x, y and yaw of the centre of mass in the frame of the log's poses."""
+    values = {each.name: each.after for each in found.parameters}
+    ahead, left, turn = (values.get(name, 0.0) for name in MARKER)
+    return ahead, left, turn
 
 
-def _rough_delay(windows: Windows, car: Car) -> float:
+def _first_steps(windows: Windows, start: Model, unknowns: Sequence[Unknown]) -> Array:
     """A start near the right delay, as a wrong one can be a minimum of its own."""
-    return min(
-        np.linspace(0.0, LONGEST_DELAY, 11).tolist(),
-        key=lambda delay: windows.prediction_error(car, delay).yaw_rate,
-    )
+    steps = np.zeros(len(unknowns))
+    for index, unknown in enumerate(unknowns):
+        if unknown.name == "delay":
+            delays = [start.delay, *np.linspace(0.0, LONGEST_DELAY, 21).tolist()]
+            errors = [windows.prediction_error(start.car, delay).yaw_rate for delay in delays]
+            steps[index] = unknown.step(max(delays[int(np.argmin(errors))] - _FIRST_LAG, 0.0))
+        if unknown.name in LAGS:
+            steps[index] = unknown.step(max(unknown.start, _FIRST_LAG))
+    return steps
 
 
-class _Residuals:
-    """Prediction errors in units of those at `start`, and then the steps from the starting car."""
+def _disagreement(whole: Linearised, turning: Linearised) -> Array:
+    """The squared difference of the two fits, less four times its expected size.
 
-    def __init__(
-        self, windows: Windows, model: Callable[[Array], tuple[Car, float]], start: Array
-    ) -> None:
-        self._windows, self._model = windows, model
-        typical = 1.5 * np.median(np.abs(self._errors(start)), axis=0)
-        self._typical = np.maximum(typical, _SMALLEST_ERRORS)
-
-    def _errors(self, steps: Array) -> Array:
-        return self._windows.errors(*self._model(steps))[:, _EVERY - 1 :: _EVERY]
-
-    def __call__(self, steps: Array) -> Array:
-        errors = self._errors(steps) / self._typical
-        tempered = errors * np.sqrt(2 / (1 + np.sqrt(1 + (errors / _OUTLIER) ** 2)))
-        weight = math.sqrt(_OBSERVATIONS * self._windows.duration / errors.size)
-        return np.concatenate((weight * tempered.ravel(), steps))
+    Above zero, the model's form is wrong, as when drag in corners passes for a steering gain.
+    """
+    everything = np.ones(len(whole.steps), dtype=bool)
+    shift = turning.best(everything)[0] - whole.best(everything)[0]
+    return shift**2 - 4 * (turning.variances(everything) - whole.variances(everything))
 
 
-def _fitted(unknown: _Unknown, step: float, spread: float) -> Fitted:
-    value = unknown.value(step)
-    unit = unknown.scale * (value if unknown.name in _FACTORS else 1.0)
-    at_limit = unknown.name in _FACTORS and not 1.01 * unknown.low < value < 0.99 * unknown.high
-    determined = spread < _DETERMINED and not at_limit
-    return Fitted(unknown.name, unknown.start, value, spread * unit, determined)
+def _worth_changing(fit: Linearised, names: Sequence[str], movable: Mask, free: Mask) -> Mask:
+    """`free`, and one by one each further unknown without which the fit is clearly worse."""
+    while True:
+        cost, gains = fit.best(free)[1], {}
+        for index in np.flatnonzero(movable & ~free).tolist():
+            wider = free | (np.arange(len(free)) == index)
+            # A gain that only some parts of the log show counts less.
+            agreement = fit.variances(wider) / np.maximum(fit.jackknife(wider), 1e-12)
+            gains[index] = (cost - fit.best(wider)[1], min(agreement[wider[:index].sum()], 1.0))
+        clear = {index: gain for index, (gain, share) in gains.items() if gain * share > _EVIDENCE}
+        if not clear:
+            return free
+        good = [index for index, gain in clear.items() if gain > _AS_GOOD * max(clear.values())]
+        chosen = min(good, key=lambda index: (names[index] not in _PREFERRED, -clear[index]))
+        free = free | (np.arange(len(free)) == chosen)
+
+
+def _short_lags_as_delay(unknowns: Sequence[Unknown], steps: Array) -> Array:
+    """Give a car that had no lag none for a few milliseconds, which a delay covers as well."""
+    index, steps = {each.name: place for place, each in enumerate(unknowns)}, steps.copy()
+    if not index.keys() >= {"delay", *LAGS} or any(unknowns[index[name]].start for name in LAGS):
+        return steps
+    steer, torque = (unknowns[index[name]].value(steps[index[name]]) for name in LAGS)
+    moved = steer if steer < _SHORTEST_LAG else 0.0
+    steps[index["delay"]] += moved / unknowns[index["delay"]].scale
+    for name, lag in zip(LAGS, (steer - moved, torque - moved), strict=True):
+        steps[index[name]] = unknowns[index[name]].step(lag if lag >= _SHORTEST_LAG else 0.0)
+    return steps
