@@ -1,0 +1,2 @@
+# The other cars that one frame shows.
+Sighting[] sightings
