@@ -82,7 +82,10 @@ def drive(ticks, changes=None, run="first", epoch=EPOCH, **sources):
             controller.configure(controller.settings.updated(changes[number]))
             change = message("SettingsChange", now, next_tick=number, **about_settings())
             entries.append(("settings_changes", change))
+        calibration = controller.calibration
         entries.append(("status", _status(now, epoch, run, number, simulation.step())))
+        if controller.calibration not in (calibration, None):
+            entries.append(("adaptation", _adaptation(now, run, number, controller.calibration)))
         if score != (score := (len(referee.lap_times), referee.wall_contacts)):
             laps = {"lap_times": np.array(referee.lap_times), "wall_contacts": score[1]}
             names = [""] * score[0]
@@ -109,6 +112,25 @@ def _move_to_epoch(controller, epoch):
         return command(_as_recorded(epoch + now), estimate, may_drive)._replace(stamp=now)
 
     controller.command = on_the_bags_clock
+
+
+def _adaptation(now, run, tick, calibration):
+    fields = calibration._asdict()
+    del fields["stamp"]
+    fields["names"] = list(calibration.values)
+    for name in ("values", "deviations"):
+        fields[name] = np.array(list(fields[name].values()))
+    found = message("Calibration", now, **fields)
+    return message(
+        "Adaptation",
+        now,
+        run=run,
+        tick=tick,
+        active=True,
+        calibration=found,
+        speed_limit=0.0,
+        margin=0.0,
+    )
 
 
 def _status(now, epoch, run, number, tick):

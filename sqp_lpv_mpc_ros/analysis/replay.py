@@ -15,6 +15,7 @@ from ..bags import stamp_seconds
 from ..bags.recording import CarRecording, ControllerRun
 from ..config import split_override
 from ..errors import InputError
+from ..racing.calibration import Calibration
 from ..racing.controller import Controller
 from ..racing.controller.settings import TERM_PREFIX, MpccSettings
 from ..racing.estimate import Estimate, Quality
@@ -77,7 +78,7 @@ def replay(
     The controller takes its state from one snapshot and then runs on by itself. Only where ticks
     are missing from the bag does it wait for the next snapshot.
     """
-    snapshots = _Snapshots(recording)
+    snapshots, calibrations = _Snapshots(recording), _Calibrations(recording)
     rows, skipped = array.array("d"), 0
     rerun: _Rerun | None = None
     for _, _, status in recording.messages("status", progress=progress):
@@ -88,13 +89,15 @@ def replay(
                 skipped += 1
                 continue
             rerun = _Rerun(recording, snapshot, changes)
-        rows.extend(rerun.tick(status))
+        rows.extend(rerun.tick(status, calibrations.taken_in(status)))
     path, warnings = recording.bag.path, list(recording.bag.warnings)
     if not rows:
         raise InputError(
             f"{path}: none of its {skipped} ticks follows a snapshot of the controller; "
             "record all topics, for a few seconds at least"
         )
+    if changes.get("adapt") and not calibrations.ticks:
+        warnings.append(f"{path}: holds no calibrations, so adapting only made the plans cautious")
     for version in sorted({run.package_version for run in recording.runs.values()} - {__version__}):
         warnings.append(f"{path}: recorded by version {version[:40]!r}, replayed by {__version__}")
     table = np.frombuffer(rows).reshape(-1, len(COLUMNS))
@@ -129,6 +132,26 @@ class _Snapshots:
         return (message.data for message in self._recording.messages("snapshots"))
 
 
+class _Calibrations:
+    """Finds the calibration that each tick took, in the order of the bag."""
+
+    def __init__(self, recording: CarRecording) -> None:
+        self._recording = recording
+        self.ticks = {place for place, _ in self._read()}
+        self._rest = self._read()
+
+    def taken_in(self, status: Any) -> Calibration | None:
+        """The calibration that a tick took, if any."""
+        if (wanted := (status.run, status.tick)) not in self.ticks:
+            return None
+        return next((found for place, found in self._rest if place == wanted), None)
+
+    def _read(self) -> Iterator[tuple[tuple[str, int], Calibration]]:
+        for _, _, message in self._recording.messages("adaptation"):
+            if calibration := Calibration.from_message(message.calibration):
+                yield (message.run, message.tick), calibration
+
+
 class _Rerun:
     """A controller that carries on from a snapshot."""
 
@@ -140,7 +163,7 @@ class _Rerun:
         recorded = recording.runs[self.name].changes
         self._due = [change for change in recorded if change.next_tick >= self.next_tick]
 
-    def tick(self, status: Any) -> tuple[float, ...]:
+    def tick(self, status: Any, calibration: Calibration | None = None) -> tuple[float, ...]:
         """Run one tick, and return its values of `COLUMNS`."""
         controller = self._controller
         while self._due and self._due[0].next_tick <= status.tick:
@@ -151,6 +174,8 @@ class _Rerun:
         sent = {name: getattr(status.command, name) for name in COMMAND}
         # The states that follow are the car's answer to the recorded command, not to this one.
         controller.overrule(command._replace(**sent))
+        if calibration:
+            controller.calibrate(calibration)
         report = controller.prepare()
         self.next_tick = status.tick + 1
         return (

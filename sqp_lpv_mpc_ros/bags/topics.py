@@ -26,6 +26,7 @@ TOPICS = {
     "sensors": RecordedTopic(own_type("CarSensors"), played=True),
     "battery": RecordedTopic("sensor_msgs/msg/BatteryState"),
     "state": RecordedTopic(own_type("CarState")),
+    "adaptation": RecordedTopic(own_type("Adaptation"), latched=True),
     "command": RecordedTopic(own_type("CarCommand")),
     "applied_command": RecordedTopic(own_type("CarCommand"), played=True),
     "status": RecordedTopic(own_type("ControllerStatus")),

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
 
 if TYPE_CHECKING:
+    from ..nodes.client.remote import Remote
     from ..racing.calibration import Calibration
     from ..racing.controller.settings import MpccSettings
 
@@ -24,6 +27,21 @@ def check_saving(path: Path, settings: MpccSettings) -> None:
     if not settings.adapt:
         raise InputError("--save-car writes what --adapt finds; add --adapt")
     check_writable(path)
+
+
+def follow_calibration(remote: Remote) -> Callable[[], Calibration | None]:
+    """A function that gives the last calibration that the running controller has taken."""
+    from ..nodes.messages import topics
+    from ..racing.calibration import Calibration
+
+    newest: deque[Any] = deque(maxlen=1)
+
+    def keep(adaptation: Any) -> None:
+        if adaptation.calibration.names:
+            newest.append(adaptation.calibration)
+
+    remote.subscribe(topics.ADAPTATION, keep)
+    return lambda: Calibration.from_message(newest[0]) if newest else None
 
 
 def save_calibration(

@@ -12,13 +12,16 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from ..namespaces import DEFAULT_NAMESPACE
+from .adapting import check_saving, follow_calibration, save_calibration, with_adapt
 from .options import (
+    AdaptFlag,
     AlgorithmOption,
     CarOption,
     ConfigOption,
     LapsOption,
     NamespaceOption,
     PlantOption,
+    SaveCarOption,
     SetOption,
     TrackOption,
 )
@@ -50,10 +53,14 @@ def run(
     nodes: _Nodes = "",
     namespace: NamespaceOption = DEFAULT_NAMESPACE,
     as_json: JsonFlag = False,
+    adapt: AdaptFlag = False,
+    save_car: SaveCarOption = None,
 ) -> None:
     """Race in real time with the ROS graph. Ctrl-C stops the car and every node."""
+    from ..config import load_config
     from ..nodes.launch.graph import plan_race
 
+    overrides = with_adapt(overrides, adapt)
     specs = plan_race(
         hardware=hardware,
         nodes=nodes,
@@ -67,13 +74,23 @@ def run(
         overrides=overrides,
         namespace=namespace,
     )
+    if save_car:
+        settings = load_config(
+            track=track, car=car, file=config, overrides=overrides, namespace=namespace
+        ).mpcc
+        check_saving(save_car, settings)
     console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
     with connect(namespace) as remote, _status_line(console) as show:
         from ..nodes.client.race import Race
 
         race = Race(remote, laps, hardware=hardware, say=console.print)
+        newest = follow_calibration(remote)
         failure = race.run(specs, show)
-    emit_race(race, as_json=as_json, failure=failure)
+    calibration = newest()
+    if save_car:
+        unsaved = save_calibration(save_car, settings, calibration)
+        failure = failure or unsaved
+    emit_race(race, as_json=as_json, failure=failure, calibration=calibration)
 
 
 @contextlib.contextmanager

@@ -9,8 +9,10 @@ from typing import Any
 
 from rclpy.publisher import Publisher
 
-from sqp_lpv_mpc_ros.msg import CarState
+from sqp_lpv_mpc_ros.msg import Adaptation, CarState
 
+from ..errors import SetupError
+from ..racing.commands import Command
 from ..racing.estimate import Quality
 from ..racing.estimator import Estimator, yaw_from_quaternion
 from ..racing.estimator.settings import EstimatorSettings
@@ -19,6 +21,7 @@ from .base import BaseNode, Health
 from .launch.process import run_node
 from .launch.scheduling import Priority
 from .messages import odometry, topics, wire
+from .messages.adaptation import calibration_message
 from .messages.convert import state_message
 
 _GAP = 0.02  # s without a pose after which the timer publishes
@@ -34,6 +37,11 @@ class EstimatorNode(BaseNode[EstimatorSettings]):
     def __init__(self, **options: Any) -> None:
         super().__init__("estimator", EstimatorSettings(), **options)
         self._estimator = Estimator(self.settings, load_car(self.settings.car))
+        self._cannot_adapt = ""
+        try:
+            _ = self._estimator.calibrator  # so that a switch in a race compiles nothing
+        except SetupError as error:
+            self._cannot_adapt = f"cannot calibrate: {error}"
         self._quality: Quality | None = None
         self._mistimed = 0
         self._state = self.publisher(topics.STATE)
@@ -51,6 +59,9 @@ class EstimatorNode(BaseNode[EstimatorSettings]):
         add_command = self._estimator.add_command
         self.subscribe(topics.APPLIED_COMMAND, add_command, wakes=False, read=wire.read_command)
         self.subscribe(topics.SENSORS, self._on_sensors, wakes=False, read=wire.read_sensors)
+        self._calibrations = self.publisher(topics.CALIBRATION)
+        self.subscribe(topics.ADAPTATION, self._on_adaptation, wakes=False)
+        self.subscribe(topics.COMMAND, self._on_request, wakes=False, read=wire.read_command)
 
     def health(self) -> Health:
         quality = "none" if self._quality is None else self._quality.name.lower()
@@ -86,11 +97,23 @@ class EstimatorNode(BaseNode[EstimatorSettings]):
     def _on_sensors(self, sensors: tuple[float, float, Sequence[float] | None]) -> None:
         self._estimator.add_sensors(*sensors)
 
+    def _on_adaptation(self, adaptation: Adaptation) -> None:
+        if adaptation.active and self._cannot_adapt:
+            self.warn("adapt", self._cannot_adapt)
+        else:
+            self._estimator.adapting = adaptation.active
+
+    def _on_request(self, command: Command) -> None:
+        if self._estimator.adapting:
+            self._estimator.calibrator.add_request(command)
+
     def _publish(self, now: float) -> None:
         estimate = self._estimator.estimate(now)
         if estimate is None:
             return
         self._state.publish(wire.write_state(estimate, self.settings.map_frame))
+        if calibration := self._estimator.calibration(now):
+            self._calibrations.publish(calibration_message(calibration))
         if self._wanted and estimate.quality is not Quality.LOST:
             self._publish_standard(state_message(estimate, self.settings.map_frame))
         if estimate.quality is Quality.LOST and self._quality is not Quality.LOST:

@@ -24,6 +24,7 @@ from .base import BaseNode, Health
 from .launch.process import run_node
 from .launch.scheduling import Priority
 from .messages import topics, wire
+from .messages.adaptation import AdaptationLink
 from .messages.controller_log import ControllerLog
 from .messages.convert import command_message, laps_message
 from .messages.mpcc import prediction_message, status_message
@@ -50,6 +51,7 @@ class MpccNode(BaseNode[MpccSettings]):
         track, car = self.settings.load_track(), self.settings.load_car()
         self._controller = Controller(self.settings, track, car)
         self._log = ControllerLog(self, self._controller, track, car)
+        self._adaptation = AdaptationLink(self, self._controller, self._log.run)
         self._referee = Referee.for_car(track, car)
         self._deadlines = Deadlines(self.settings.period)
         self._missed_when_diagnosed = 0
@@ -76,7 +78,9 @@ class MpccNode(BaseNode[MpccSettings]):
 
     def reconfigure(self, settings: MpccSettings) -> None:
         self._controller.configure(settings)
-        self._log.settings_changed(self._report.tick + 1 if self._report else 0)
+        next_tick = self._report.tick + 1 if self._report else 0
+        self._log.settings_changed(next_tick)
+        self._adaptation.announce(next_tick)
 
     def is_idle(self) -> bool:
         return self._simulated or time.monotonic() < self._idle_until
@@ -124,6 +128,7 @@ class MpccNode(BaseNode[MpccSettings]):
         gc.enable()
         self._commanded = self.now()
 
+        self._adaptation.hand_on()
         self._report = report = self._controller.prepare()
         self._refusal = command.refusal
         state = deserialize_message(data, CarState) if data else None
@@ -137,6 +142,7 @@ class MpccNode(BaseNode[MpccSettings]):
             self._predictions.publish(prediction_message(plan, frame))
         self._deadlines.record(deadline, self._timer_time())
         self._publish_status(now, state, may_drive, command_message(command), report)
+        self._adaptation.announce(report.tick)
         self._log.after_tick(report)
         window_opens = started + left - _WINDOW * period
         self._idle_until = max(window_opens - _SERVICE_TIME, time.monotonic() + _LEAST_IDLE)

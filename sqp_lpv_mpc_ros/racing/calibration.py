@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..errors import InputError
 from .vehicle.car import Car
@@ -27,6 +27,22 @@ class Calibration(NamedTuple):
     timing_error: float  # s; the deviation of delay + steer_lag
     model_error: float  # the accelerations that the parameters leave, as a share of the grip
     learning: bool  # false while the car is slow, unseen, or moved by something else
+
+    @classmethod
+    def from_message(cls, message: Any) -> Calibration | None:
+        """From a `Calibration` message, live or out of a bag. None if it holds no estimates."""
+        if not len(message.names) == len(message.values) == len(message.deviations) > 0:
+            return None
+        return cls(
+            message.header.stamp.sec + 1e-9 * message.header.stamp.nanosec,
+            dict(zip(message.names, message.values.tolist(), strict=True)),
+            dict(zip(message.names, message.deviations.tolist(), strict=True)),
+            message.handover,
+            message.grip_error,
+            message.timing_error,
+            message.model_error,
+            bool(message.learning),
+        )
 
     def applied_to(self, car: Car) -> Car:
         """`car` with these estimates. Raises `InputError` if they fit no car."""

@@ -10,6 +10,8 @@ import sys
 import psutil
 import pytest
 
+from sqp_lpv_mpc_ros.racing.vehicle.car_files import load_car
+
 pytestmark = pytest.mark.usefixtures("ros")
 
 
@@ -66,6 +68,18 @@ def test_a_race_finishes_its_lap_and_records_it(race, tmp_path):
     assert result["ticks"] + result["missed_deadlines"] >= 0.9 * 30 * lap
     assert 0 < result["tick_ms"]["median"] <= result["tick_ms"]["p99"] <= result["tick_ms"]["max"]
     assert (tmp_path / "bag" / "metadata.yaml").is_file()
+
+
+def test_an_adapting_race_saves_its_car_and_replays_exactly(race, cli, tmp_path):
+    adapting = ("--adapt", "--plant=chronos_worn", "--save-car=car.yaml", "--record=bag")
+    status, result, err = finish(race("--laps=1", "--no-viewer", *adapting))
+    assert status == 0, err
+    found = load_car(tmp_path / "car.yaml")
+    assert found.Df == result["calibration"]["Df"]["value"]
+    assert found.Df * found.Bf / found.m == pytest.approx(0.52 * 5.2 / 0.2, rel=0.15)
+    replayed = cli("replay", tmp_path / "bag", "--json").json
+    assert replayed["max_command_difference"] == 0.0
+    assert replayed["ticks"] >= result["ticks"]
 
 
 def test_commands_reach_a_race_and_ctrl_c_ends_all_of_it(race, graph, cli):

@@ -48,6 +48,23 @@ def test_a_run_with_switches_is_repeated_exactly(replay, entries):
     assert result.json["replayed"]["mean_cost"] == result.json["recorded"]["mean_cost"]
 
 
+@pytest.mark.slow
+def test_an_adapting_run_is_repeated_exactly_from_any_snapshot(replay):
+    switches = {
+        10: {"adapt": True},
+        45: {"algorithm": "gp_lpv"},
+        80: {"adapt": False},
+        85: {"adapt": True},
+    }
+    entries = drive(
+        TICKS, switches, plant="chronos_worn", overrides=["simulator.actuator_lag=0.05"]
+    )[0]
+    assert outcome(replay(entries)) == (TICKS, 0, 0.0)
+    late = without(entries, "status", lambda status: status.tick < 45)
+    assert outcome(replay(late)) == (TICKS - 60, 15, 0.0)
+    assert outcome(replay(without(entries, "adaptation")))[2] > 1e-3
+
+
 def test_one_altered_command_shows(replay, entries):
     def altered(data):
         command = dataclasses.replace(data.command, steer_rate=data.command.steer_rate + 1e-7)

@@ -12,6 +12,8 @@ from sensor_msgs.msg import BatteryState
 from std_msgs.msg import Header
 
 from sqp_lpv_mpc_ros.msg import (
+    Adaptation,
+    Calibration,
     CarCommand,
     CarSensors,
     CarState,
@@ -110,6 +112,20 @@ OVERRIDE_TAKEN = Topic(
     CarCommand,
     "mpcc",
     "The override that the tick with this stamp started from, for a replay",
+)
+CALIBRATION = Topic(
+    "calibration",
+    Calibration,
+    "estimator",
+    "The car's estimated parameters, ten times a second while mpcc adapts",
+    reader_qos=NEWEST,
+)
+ADAPTATION = Topic(
+    "adaptation",
+    Adaptation,
+    "mpcc",
+    "Whether it adapts, and each calibration with the tick that took it",
+    QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL),
 )
 STATUS = Topic("status", ControllerStatus, "mpcc", "Inputs, outputs and timing of every tick")
 PREDICTION = Topic(

@@ -50,7 +50,7 @@ class Controls:
 
     async def set(self, name: str, value: str) -> str:
         """Change the algorithm, or one of the settings that the page shows."""
-        if name != "algorithm" and name not in TUNABLE:
+        if name not in ("algorithm", "adapt", *TUNABLE):
             raise InputError(f"{name!r} cannot be set from this page")
         if not value.isprintable():
             raise InputError(f"{name} cannot be {value!r}")

@@ -21,7 +21,7 @@ from .settings import TUNABLE
 _KEPT_TICKS = 300
 _BORDER_POINTS = 1500
 _ATTENTION = 3.0  # s after its last request for which a page counts as open
-_SHOWN_SETTINGS = ("algorithm", "gp.points", "gp.learn", "gp.model", *TUNABLE)
+_SHOWN_SETTINGS = ("algorithm", "adapt", "gp.points", "gp.learn", "gp.model", *TUNABLE)
 _SAFETY_STATES = ("disarmed", "driving", "stopped")
 
 
@@ -74,7 +74,7 @@ class Scene:
             self._ticks.clear()
 
     def keep(self, kind: str, message: Any) -> None:
-        """Store the newest `status`, `prediction`, `safety`, `laps` or `battery`."""
+        """Store the newest `status`, `prediction`, `safety`, `laps`, `battery` or `adaptation`."""
         with self._lock:
             self._newest[kind] = time.monotonic(), message
             if kind == "status":
@@ -176,6 +176,18 @@ def _laps(laps: Any) -> dict[str, Any]:
     return {"rows": rows, "wall_contacts": laps.wall_contacts}
 
 
+def _adaptation(adaptation: Any) -> dict[str, Any]:
+    found = adaptation.calibration
+    rows = zip(found.names, found.values, found.deviations, strict=False)
+    return {
+        "tick": adaptation.tick,
+        "estimates": [row for row in rows if math.isfinite(row[1] + row[2])],
+        "learning": found.learning,
+        "speed_limit": _finite(adaptation.speed_limit),
+        "margin": _finite(adaptation.margin),
+    }
+
+
 def _health(status: Any) -> dict[str, Any]:
     values = {item.key: item.value for item in status.values}
     return {"level": ord(status.level), "message": status.message, "values": values}
@@ -186,5 +198,6 @@ _DESCRIPTIONS = {
     "prediction": _prediction,
     "safety": _safety,
     "laps": _laps,
+    "adaptation": _adaptation,
     "battery": lambda battery: {"voltage": _finite(battery.voltage)},
 }

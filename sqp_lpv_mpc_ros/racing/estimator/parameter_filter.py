@@ -129,7 +129,7 @@ class ParameterFilter:
 
         The unknowns drift as they would in `ageing` seconds. Without `learn` they stand still.
         """
-        self._add_pose(self._struct.pointer, time, *pose, timing_noise, ageing, learn)
+        self._add_pose(self._struct.pointer, time, *pose, timing_noise, ageing, bool(learn))
         return self._members.distance
 
     def checkpoint(self) -> None:

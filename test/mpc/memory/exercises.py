@@ -31,9 +31,12 @@ from sqp_lpv_mpc_ros.mpc import (
 )
 from sqp_lpv_mpc_ros.mpc.backends import make_backend
 from sqp_lpv_mpc_ros.mpc.compiler import supported_targets
+from sqp_lpv_mpc_ros.racing.commands import Command
 from sqp_lpv_mpc_ros.racing.controller.centre_line import CentreLine
 from sqp_lpv_mpc_ros.racing.controller.settings import MpccSettings
 from sqp_lpv_mpc_ros.racing.controller.stop_planner import StopPlanner
+from sqp_lpv_mpc_ros.racing.estimator.parameter_filter import ParameterFilter
+from sqp_lpv_mpc_ros.racing.estimator.unknowns import unknowns_of
 from sqp_lpv_mpc_ros.racing.stop_plan import MAX_ENTRIES
 from sqp_lpv_mpc_ros.racing.track import load_track
 from sqp_lpv_mpc_ros.racing.vehicle.car import Car
@@ -171,6 +174,20 @@ def races_with_random_horizons(rng):
         assert [race.step() for _ in range(30)][-1].report.status == "solved"
 
 
+def calibration_on_random_inputs(rng):
+    """More commands than the ring holds, out of order, and poses that are absurd or far apart."""
+    car = Car()
+    for scale in (1e-3, 1.0, 1e300, np.nan):
+        kalman = ParameterFilter(car, unknowns_of(car, 0.02), np.full(3, 1e-3))
+        kalman.start(0.0, np.array((0, 0, 0, 1.0, 0, 0)), np.full(6, 0.1))
+        for time in np.cumsum(rng.choice((0.0, 0.01, 0.01, 0.01, 0.3), 700)).tolist():
+            ramp = rng.normal(size=4).tolist()
+            kalman.add_command(Command(time + rng.normal(0, 0.004), *ramp, rng.choice((0, 0.03))))
+            if rng.random() < 0.3:
+                kalman.add_pose(time, scale * rng.normal(size=3), 1e-4, 0.01, rng.random() < 0.8)
+                assert len(kalman.motion(time + 0.02)) == 6
+
+
 def everything():
     del os.environ["LD_PRELOAD"]  # it would slow the compiler down
     targets, cases = supported_targets(), []
@@ -187,6 +204,7 @@ def everything():
         gps_of_random_sizes(rng, features)
         closed_loop_on_a_random_problem(rng, features)
         stop_plans_from_random_states(rng)
+        calibration_on_random_inputs(rng)
     return cases
 
 

@@ -97,6 +97,9 @@ def test_a_user_watches_switches_and_stops_a_race(graph, find_site, tmp_path):
         page.find('#algorithms [value="lpv"]').click()
         graph.wait_until(lambda: statuses[-1].algorithm == "lpv", "the switch")
         page.wait_until(lambda: page.find('[aria-pressed="true"]').text == "LPV", "its button")
+        page.find("#adapt").click()
+        page.wait_for("#estimates", "steer lag")
+        page.wait_for("#caution", "up to 0.5 m/s")
 
         driver.execute_script("document.getElementById('arm').focus()")
         ActionChains(driver).send_keys(Keys.SPACE).perform()

@@ -35,6 +35,7 @@ export function connectControls() {
     byId("arm").blur(); // or Enter would arm again
     command("arm", "Not armed");
   };
+  byId("adapt").onclick = () => set("adapt", byId("adapt").getAttribute("aria-pressed") !== "true");
   // The space bar would otherwise press whichever button has the focus.
   for (const type of ["keydown", "keyup"]) {
     const onKey = (event) => {
@@ -66,6 +67,7 @@ export function buildControls({ algorithms, tunable }) {
 export function showControls({ control, settings }) {
   document.body.classList.toggle("watching", !control);
   byId("watch-only").hidden = control;
+  byId("adapt").setAttribute("aria-pressed", settings.adapt === true);
   for (const button of byId("algorithms").children) {
     button.setAttribute("aria-pressed", button.value === settings.algorithm);
   }

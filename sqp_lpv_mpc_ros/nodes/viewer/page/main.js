@@ -1,4 +1,5 @@
 // Asks the viewer for the present, one request at a time, and says when that is stale.
+import { showCalibration } from "./calibration.js";
 import { ask, connectControls, showControls, buildControls } from "./controls.js";
 import { byId, setText } from "./elements.js";
 import { drawMap } from "./map.js";
@@ -61,6 +62,7 @@ function showAll() {
   setText("freshness", stale ? "stale" : "live", stale ? "pill warn" : "pill good");
   if (state) {
     showControls(state);
+    showCalibration(state);
     showPanels(setup, state, ticks, silence);
   }
 }
