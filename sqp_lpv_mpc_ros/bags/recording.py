@@ -96,7 +96,8 @@ def _with_remapped(bag: Bag, found: dict[str, str]) -> dict[str, str]:
     for topic in missing:
         names = [name for name in spare if _holds(bag, name, topic)]
         rivals = [other for other in missing if TOPICS[other].type == TOPICS[topic].type]
-        if len(names) > 1 or len(rivals) > 1:
+        usual = [other for other in rivals if not TOPICS[other].occasional]
+        if len(names) > 1 or usual != [topic]:
             names = [name for name in names if _longest_ending(name, rivals) == topic]
         if len(names) == 1:
             remapped[topic] = names[0]

@@ -13,6 +13,7 @@ class RecordedTopic(NamedTuple):
     type: str
     latched: bool = False  # a late subscriber gets the last message
     played: bool = False  # it comes from the car or the mocap, for which the player stands in
+    occasional: bool = False  # most runs have none, so no remapped topic is taken for it by type
 
 
 # Names without a leading slash are in the car's namespace.
@@ -29,6 +30,10 @@ TOPICS = {
     "adaptation": RecordedTopic(own_type("Adaptation"), latched=True),
     "command": RecordedTopic(own_type("CarCommand")),
     "applied_command": RecordedTopic(own_type("CarCommand"), played=True),
+    "override": RecordedTopic(own_type("CarCommand"), played=True, occasional=True),
+    "override_taken": RecordedTopic(own_type("CarCommand"), occasional=True),
+    "stop_plan": RecordedTopic(own_type("StopPlan")),
+    "stop_report": RecordedTopic(own_type("StopReport"), latched=True),
     "status": RecordedTopic(own_type("ControllerStatus")),
     "prediction": RecordedTopic(own_type("Prediction")),
     "safety": RecordedTopic(own_type("SafetyState"), latched=True, played=True),
