@@ -37,7 +37,8 @@ Each place overrides those before it: the defaults below, the car's tuning, `--c
 such as `--track`, and `--set NODE.NAME=VALUE`. The launch arguments of the same names act alike.
 
 - A file is a ROS parameter file, as in [config/](../config), or has plain sections named after the
-  nodes. It may have up to 1 MB. Relative paths in it are relative to the file.
+  nodes. It may have up to 1 MB. Relative paths in it are relative to the file. A section may be
+  empty, and a file without any setting gives a warning.
 - `50`, `50.0` and `1e-5` are all numbers. In `--set` and `param set`, a list is written `1,2,3`.
 - A *live* parameter can be changed while the car drives, with `ros2 param set` or
   `sqp-lpv-mpc param set`. A bad value is refused with its reason and changes nothing.

@@ -3,6 +3,7 @@
 import pytest
 from recorded_run import FORMAT_1
 
+from sqp_lpv_mpc_ros.analysis.logs.bag_logs import read_bag
 from sqp_lpv_mpc_ros.bags import open_bag
 from sqp_lpv_mpc_ros.bags.definitions import shipped_types
 from sqp_lpv_mpc_ros.bags.recording import CarRecording, car_topics, recorded_cars
@@ -57,6 +58,12 @@ def test_remapped_topics_are_found_by_their_types(remaps, tmp_path):
         assert recorded_cars(bag) == ["/car"]
         found = car_topics(bag, "/car")
     assert found == {topic: remaps.get(name, name) for topic, name in usual.items()}
+
+
+def test_a_log_has_the_commands_that_belong_to_a_remapped_pose(tmp_path):
+    renamed(tmp_path, {"/car/pose": "/vicon/red", "/car/applied_command": "/sent"})
+    found = read_bag(tmp_path, {}, None).sources
+    assert (found["pose"], found["commands"]) == ("/vicon/red", "/sent")
 
 
 def test_topics_that_cannot_be_told_apart_are_not_guessed(tmp_path):

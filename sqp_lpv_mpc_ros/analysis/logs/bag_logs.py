@@ -15,7 +15,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...bags import Bag, Message, open_bag, stamp_seconds
-from ...bags.definitions import own_type
+from ...bags.recording import car_topics, recorded_cars
 from ...errors import InputError
 from ...racing.vehicle.car import Car
 from ...racing.vehicle.models import car_from_dict
@@ -127,14 +127,11 @@ def _pose_topic(bag: Bag, body: str | None) -> str:
 
 
 def _own_topics(bag: Bag, pose_topic: str) -> dict[str, str]:
-    """The topics of this package in the pose's namespace."""
-    namespace = pose_topic.rpartition("/")[0]
-    kinds = {"applied_command": "CarCommand", "sensors": "CarSensors", "setup": "ControllerSetup"}
-    return {
-        name: topic.name
-        for name, kind in kinds.items()
-        if (topic := bag.topics.get(f"{namespace}/{name}")) and topic.type == own_type(kind)
-    }
+    """The topics of this package for the car that has this pose, or is in its namespace."""
+    cars = (car_topics(bag, namespace) for namespace in recorded_cars(bag))
+    beside = car_topics(bag, pose_topic.rpartition("/")[0] or "/")
+    found = next((topics for topics in cars if topics.get("pose") == pose_topic), beside)
+    return {name: found[name] for name in ("applied_command", "sensors", "setup") if name in found}
 
 
 def _tap(bag: Bag, name: str, source: Source, body: str | None) -> _Tap:
