@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..learning import GaussianProcess, GpFile, Hyperparameters
 from ..racing.controller.residuals import OUTPUTS, Sampler, projection
+from ..racing.vehicle.actuators import Actuators
 from ..racing.vehicle.car import Car
 from .logs import Log, stretches
 
@@ -41,9 +43,12 @@ def residual_data(
     matrix, sampler = projection(features, period), Sampler(car, period)
     if not log.has_commands:
         raise InputError(f"{log.path}: has no commands; name their columns or topics with --signal")
-    samples = []
+    samples, actuators = [], Actuators.of(car)
     for _, motion, setpoints in stretches(log, car, period, delay):
-        ends = [tuple(row) for row in setpoints.tolist()]
+        sent = [tuple(row) for row in setpoints.tolist()]
+        ends = sent[:1]
+        for first, last in itertools.pairwise(sent):
+            ends.append(last if log.acting else actuators.after(period, ends[-1], first, last))
         for row in range(len(motion) - 1):
             ramp = (period, ends[row], ends[row + 1])
             if sample := sampler.sample(motion[row], motion[row + 1], [ramp]):

@@ -9,6 +9,7 @@ import pytest
 from log_files import columns_of, own_messages, write_bag, write_log
 from open_loop import CHRONOS, WORN, weave
 
+from sqp_lpv_mpc_ros.analysis.gp_training import residual_data
 from sqp_lpv_mpc_ros.analysis.identify import identify
 from sqp_lpv_mpc_ros.analysis.logs import read_log
 from sqp_lpv_mpc_ros.errors import InputError
@@ -128,3 +129,12 @@ def test_the_error_bars_hold_on_random_cars_with_lags_and_offset_markers():
     assert len(scores) > 12
     assert max(scores) < 3.5
     assert np.mean(scores) > 0.25  # bars that are far too wide would hold as well
+
+
+def test_training_does_not_take_an_identified_lag_for_a_residual(tmp_path):
+    log = read_log(write_bag(tmp_path / "run", own_messages(weave(delay=0.01, lag=0.08))))
+    lagging = CHRONOS.updated({"steer_lag": 0.08, "torque_lag": 0.08})
+    without, with_lag = (
+        residual_data(log, car, ("vx",), 1 / 30, 0.01)[1][:, 2].std() for car in (CHRONOS, lagging)
+    )
+    assert with_lag < 0.3 * without
