@@ -1,23 +1,27 @@
 """The settings of a whole run, gathered from every place that a user can state them.
 
-Each layer overrides those before it: defaults, the car's tuning, the file, flags, `--set`.
+Each layer overrides those before it: defaults, those derived from the car and the track, the
+car's tuning, the file, flags, `--set`.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import os
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
 from .config_rules import fitted_settings
-from .errors import InputError
+from .errors import InputError, InputWarning
 from .files.parameter_files import EVERY_NODE, read_parameter_file
 from .hardware.settings import CarInterfaceSettings, MocapSettings
 from .namespaces import DEFAULT_NAMESPACE
+from .racing.controller.scaling import derived_defaults
 from .racing.controller.settings import TERM_PREFIX, MpccSettings
+from .racing.controller.speed_limits import limit_in_settings
 from .racing.estimator.settings import EstimatorSettings
 from .racing.track_and_car import TrackAndCarSettings
 from .racing.vehicle.car_files import car_tuning
@@ -95,6 +99,7 @@ def configure(
             groups[node] = getattr(defaults, node).updated(_section(values, node)).with_user_code()
         except InputError as error:
             raise InputError(f"{node}: {error}") from None
+    groups["mpcc"] = _scaled(groups["mpcc"], _section(tuning, "mpcc"), _section(stated, "mpcc"))
     config = dataclasses.replace(defaults, **groups)
     changes = fitted_settings(config.mpcc, config.values(), stated)
     return config.updated(changes) if changes else config
@@ -112,9 +117,19 @@ def node_settings(node: str, defaults: _S, given: Mapping[str, object]) -> _S:
         if "car" in own:
             car = own["car"].parse("car", given.get("car", own["car"].default))
             tuning = _section(_tuning_layer(str(car), Config.declarations()), node)
-        return defaults.updated({**tuning, **given}).with_user_code()
+        settings: Any = defaults.updated({**tuning, **given}).with_user_code()
+        return _scaled(settings, tuning, flatten(given)) if node == "mpcc" else settings
     except InputError as error:
         raise InputError(f"{node}: {error}") from None
+
+
+def _scaled(mpcc: Any, tuning: Collection[str], stated: Collection[str]) -> Any:
+    """The controller's settings with the defaults for its car and track, where none are given."""
+    if isinstance(mpcc, MpccSettings):
+        mpcc = mpcc.updated(derived_defaults(mpcc, tuning, stated))
+        if "limits.vx_max" in stated and (reason := limit_in_settings(mpcc)):
+            warnings.warn(reason, InputWarning, stacklevel=3)
+    return mpcc
 
 
 def _layer(values: Mapping[str, object], known: _Known, place: str = "") -> _Layer:

@@ -35,6 +35,7 @@ def emit_race(
     stop_reason: str = "",
     calibration: Calibration | None = None,
     corner_clearance: float | None = None,
+    speed_limit: str | None = None,
 ) -> None:
     """Print `outcome`. With a `failure`, exit with status 1."""
     import numpy as np
@@ -61,6 +62,9 @@ def emit_race(
     if corner_clearance is not None:
         result["corner_clearance"] = corner_clearance
         lines.insert(2, f"least clearance of the car's corners: {corner_clearance:.3f} m")
+    if speed_limit is not None:
+        result["speed_limit"] = speed_limit
+        lines += filter(None, [speed_limit])
     if calibration:
         result["calibration"], estimates = described(calibration)
         lines += estimates

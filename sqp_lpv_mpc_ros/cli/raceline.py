@@ -13,6 +13,7 @@ from ..config import load_config
 from ..errors import InputError
 from ..files.shipped import locate
 from ..files.tables import write_csv
+from ..racing.controller.speed_limits import binding_limit
 from .options import CarOption, ConfigOption, SetOption, TrackOption
 from .output import JsonFlag, emit, progress_bar
 
@@ -51,9 +52,15 @@ def run(
         plotting.draw_speed_line(axes, line.x, line.y, line.speed)
         plotting.save_figure(figure, plot)
     slowest, fastest = line.speed.min(), line.speed.max()
+    limit = binding_limit(settings, settings.load_car(), course, line.vx.max(), optimal=True)
     emit(
-        {"lap_time": line.lap_time, "min_speed": slowest, "max_speed": fastest},
+        {
+            "lap_time": line.lap_time,
+            "min_speed": slowest,
+            "max_speed": fastest,
+            "speed_limit": limit,
+        },
         f"The optimal lap of {course.name} takes {line.lap_time:.3f} s, "
-        f"at {slowest:.2f} to {fastest:.2f} m/s.",
+        f"at {slowest:.2f} to {fastest:.2f} m/s.\n{limit}".strip(),
         as_json=as_json,
     )

@@ -61,6 +61,8 @@ def run(
     """Run estimator, controller and gate in lock step, without ROS, as fast as they go."""
     from ..config import load_config
     from ..files.atomic import check_writable
+    from ..racing.controller.speed_limits import binding_limit
+    from ..racing.vehicle import State
     from ..sim.lockstep import simulate
     from ..sim.trace import write_trace
 
@@ -89,11 +91,14 @@ def run(
     if save_car:
         unsaved = save_calibration(save_car, settings.mpcc, calibration, delays=not ideal)
         failure = failure or unsaved
+    controller, fastest = result.controller, max(tick.motion[State.VX] for tick in result.ticks)
+    limit = binding_limit(controller.settings, controller.car, controller.track, fastest)
     emit_race(
         result,
         as_json=as_json,
         failure=failure,
         stop_reason=result.stop_reason,
         calibration=calibration,
+        speed_limit="" if result.failure else limit,
         corner_clearance=result.referee.least_corner_clearance,
     )

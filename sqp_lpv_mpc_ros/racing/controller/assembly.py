@@ -22,6 +22,7 @@ from .settings import MpccSettings, term_name
 from .terms import Term
 from .terms.corners import Corners
 from .terms.corridor import Corridor
+from .terms.tyre_slip import TyreSlip
 
 
 def formulation_for(settings: MpccSettings, car: Car, terms: Sequence[type[Term]]) -> Formulation:
@@ -29,6 +30,8 @@ def formulation_for(settings: MpccSettings, car: Car, terms: Sequence[type[Term]
     substeps = max(settings.substeps, car.stable_substeps(settings.period))
     if car.length and Corridor in terms and Corners not in terms:
         terms = (*terms, Corners)
+    if settings.slip_limit and TyreSlip not in terms:
+        terms = (*terms, TyreSlip)
     return formulate(tuple(terms), type(car), settings.period, settings.horizon, substeps)
 
 

@@ -201,6 +201,11 @@ class MpccSettings(TrackAndCarSettings):
         "`delay_error`, and their uncertainty sets speed and margins",
         live=True,
     )
+    slip_limit: float = setting(
+        0.0,
+        "Largest planned slip angle, as a share of that at a tyre's peak force; 0 sets no limit",
+        within=(0.0, 10.0),
+    )
 
     def check(self) -> None:
         if self.gp.file and self.gp.model:

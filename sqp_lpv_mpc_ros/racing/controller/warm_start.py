@@ -11,10 +11,17 @@ from .settings import MpccSettings
 
 _LEAST_PACE = 0.3
 _GUESS_SPEEDS = (0.15, 0.4)  # shares of the top speed, at the start and end of a first guess
+_AT_REST = 0.02  # share of the top speed
 
 
 def centre_line_guess(state: Array, track: Track, settings: MpccSettings) -> tuple[Array, Array]:
-    """The states and inputs of a slow drive along the centre line, from `state`."""
+    """The states and inputs of a slow drive along the centre line, from `state`.
+
+    Under a `slip_limit`, the guess for a car at rest is that it stays there.
+    """
+    if settings.slip_limit and abs(state[State.VX]) < _AT_REST * settings.limits.vx_max:
+        # Sharp corners of the centre line break that limit by far, and the first QPs diverge.
+        return np.tile(state, (settings.horizon + 1, 1)), np.zeros((settings.horizon, len(Input)))
     slow, cruising = (share * settings.limits.vx_max for share in _GUESS_SPEEDS)
     speeds = np.linspace(max(state[State.VX], slow), cruising, settings.horizon + 1)
     progress = state[State.PROGRESS] + (np.cumsum(speeds) - speeds) * settings.period

@@ -47,7 +47,6 @@ _NO_GRIP, _LITTLE_GRIP = 1.0, 2.0  # m/s^2; less than on ice, and than on snow
 _FRICTION_COEFFICIENTS = (0.2, 3.0)
 _CALIBRATION = ("torque_deadband", "steer_gain", "steer_offset")
 _TUNED = ("mpcc.limits.", "mpcc.weights.", "mpcc.horizon", "mpcc.rate", "mpcc.substeps")
-_TENTH_SCALE = (0.2, 0.6)  # m of wheelbase
 
 
 class CarFile(NamedTuple):
@@ -101,12 +100,8 @@ def _imported(document: object) -> CarFile | None:
     imported = None if keys & {"model_params", "base"} else import_car(document)
     if imported is None:
         return None
-    car, tuning, notes = Car().updated(_ABSENT | imported.parameters), {}, imported.notes
-    if _TENTH_SCALE[0] < car.lf + car.lr < _TENTH_SCALE[1]:
-        name = "f1tenth" if "f1tenth" in shipped_files("car") else "dart"
-        tuning = _controller_tuning(name)
-        notes = [*notes, f"took the controller's tuning from {name}"]
-    return CarFile(car, tuning | imported.tuning, imported.source, notes)
+    car = Car().updated(_ABSENT | imported.parameters)
+    return CarFile(car, dict(imported.tuning), imported.source, imported.notes)
 
 
 def _controller_tuning(name: object) -> dict[str, object]:

@@ -28,3 +28,12 @@ def top_speed(car: Car, torque: float = 1.0) -> float:
 def turning_circle(car: Car, steer: float) -> float:
     """The diameter in m of the circle that the centre of mass follows at walking pace."""
     return 2 * math.hypot((car.lf + car.lr) / math.tan(steer), car.lr)
+
+
+def peak_slips(car: Car) -> tuple[float, float]:
+    """The slip angles in rad at which the front and rear tyres give most force, or infinity."""
+    front, rear = (
+        math.tan(math.pi / 2 / shape) / stiffness if shape > 1 else math.inf
+        for stiffness, shape in ((car.Bf, car.Cf), (car.Br, car.Cr))
+    )
+    return front, rear
