@@ -75,17 +75,19 @@ def simulate(
     laps: int = 3,
     ideal: bool = False,
     seed: int | None = None,
+    faults: Iterable[str] = (),
 ) -> lockstep.Run:
     """Race in lock step, as `sqp-lpv-mpc simulate` does. Bad input raises `InputError`.
 
     `car` is what the controller assumes, and `plant` the simulated car. `terms` are your own.
-    `settings` are by `NODE.NAME`, as for `--set`, and `config` is a file of settings.
+    `settings` are by `NODE.NAME`, as for `--set`, and `config` is a file of settings. `faults`
+    are as for `--fault`.
     """
     if not (isinstance(laps, int | np.integer) and laps >= 1):
         raise InputError(f"laps must be a whole number of at least 1, not {laps!r}")
     with tempfile.TemporaryDirectory() as folder:
         chosen = _config(Path(folder), algorithm, track, car, plant, terms, settings, config)
-        return lockstep.simulate(chosen, laps=laps, ideal=ideal, seed=seed)
+        return lockstep.simulate(chosen, laps=laps, ideal=ideal, seed=seed, faults=faults)
 
 
 def run_arrays(run: lockstep.Run | str | Path, namespace: str | None = None) -> dict[str, Any]:

@@ -56,8 +56,9 @@ class Simulator(BaseNode[SimulatorSettings]):
             "steering": lab.car.command.steering,
             "watchdog_cuts": lab.car.watchdog_cuts,
         }
-        if (neutral_since := lab.car.neutral_since) is not None:
-            values["neutral_since"] = system_time(neutral_since)
+        for name in ("neutral_since", "braking_since"):
+            if (since := getattr(lab.car, name)) is not None:
+                values[name] = system_time(since)
         waiting = [
             what
             for what, there in (("QTM client", "qtm_clients"), ("radio command", "commands"))

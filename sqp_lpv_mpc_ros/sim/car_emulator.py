@@ -46,6 +46,7 @@ class CarEmulator:
         self.command = Drive(0.0, 0.0)  # the last one received, before the firmware's clamps
         self.commands = self.watchdog_cuts = 0
         self.neutral_since: float | None = now  # by a neutral command or the watchdog
+        self.braking_since: float | None = None  # until the car is driven forwards again
         self._settings = settings
         self._plant = plant
         self._sensors = sensors
@@ -136,6 +137,10 @@ class CarEmulator:
 
     def _set_motors(self, setpoint: Setpoint, now: float, neutral: bool) -> None:
         self.setpoint = setpoint
+        if setpoint[0] > 0:
+            self.braking_since = None
+        elif setpoint[0] < 0 and self.braking_since is None:
+            self.braking_since = now
         if not neutral:
             self.neutral_since = None
         elif self.neutral_since is None:

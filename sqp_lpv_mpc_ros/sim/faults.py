@@ -55,6 +55,7 @@ class ScheduledFault(NamedTuple):
 
 def parse_faults(faults: Iterable[str | ScheduledFault]) -> list[ScheduledFault]:
     """Faults from texts of the form `NAME@SECONDS[:DURATION]`, or raise `InputError`."""
+    faults = [faults] if isinstance(faults, str) else faults
     parsed = [_parse(fault) if isinstance(fault, str) else fault for fault in faults]
     if len(parsed) > _MOST_FAULTS:
         raise InputError(f"{len(parsed)} faults are too many; the limit is {_MOST_FAULTS}")

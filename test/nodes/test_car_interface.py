@@ -227,9 +227,24 @@ def test_a_low_battery_is_published_and_warned_of_sparingly(bench):
     assert bench.is_driving()
 
 
+def test_a_second_controller_is_not_obeyed_and_is_reported_by_name(bench):
+    with Graph(bench.domain, "/elsewhere") as other:
+        rival = other.node.create_publisher(topics.COMMAND.type, f"{bench.namespace}/command", 1)
+
+        def send():
+            rival.publish(command_message(Command(time.time(), 0.9, 0.3)))
+
+        with contextlib.closing(Repeater(send, 0.01)):
+            bench.wait_for_health(f"does not obey: {other.node.get_fully_qualified_name()}")
+    assert set(bench.car.setpoints()) == {CRUISE}
+    assert bench.drives_now()
+
+
 def test_a_restarted_car_gets_nothing_until_arm(bench):
     with contextlib.closing(bench.car):
-        bench.car = bench.new_car()
+        bench.telemetry = None
+        bench.stop_reason()  # a restart takes longer than a change of port
+        bench.car, bench.telemetry = bench.new_car(), CAR_STATE
         bench.wait_until(lambda: "the car has restarted" in bench.safety[-1].blocker, "the hint")
     assert bench.safety[-1].reason == "the car's radio is silent"
     assert bench.car.received() == []

@@ -1,7 +1,6 @@
-"""Every fault of docs/safety.md stops the car of the whole graph, and nothing restarts it.
+"""Each fault stops the car of the whole graph under the name that it has in lock step.
 
-The time limits are long here, for busy machines. `test/racing/test_safety.py` holds the default
-ones to 100 ms, and the script that this test shares measures them.
+`test/sim/test_faults.py` holds those names there. The script that this test shares measures times.
 """
 
 import contextlib
@@ -10,29 +9,23 @@ from pathlib import Path
 
 import pytest
 
-MOCAP = "the mocap is silent"
-# With long limits, the controller's refusal of an old estimate comes first.
-ESTIMATOR = "the controller refuses: the state estimate is too old|the estimator is silent"
+from sqp_lpv_mpc_ros.sim.faults import EFFECTS
+
 REASONS = {
-    "`stop` service": "stopped on request",
-    "Ctrl-C": "car_interface has shut down",
-    "`mpcc` killed": "the controller is silent",
-    "`mpcc` paused": "the controller is silent",
-    "`estimator` killed": ESTIMATOR,
-    "`estimator` paused": ESTIMATOR,
-    "`mocap_bridge` killed": MOCAP,
-    "`mocap_bridge` paused": MOCAP,
-    "QTM hangs": MOCAP,
-    "QTM stops measuring": MOCAP,
-    "QTM quits": MOCAP,
-    "The car leaves the track": "the car is off the track",
-    "The cameras lose the car": "the estimator has lost the car",
-    "The radio link fails": "the car's radio is silent",
-    "`car_interface` killed": "$",
-    "`car_interface` paused": "car_interface did not run",
+    "`stop`": "stop",
+    "Ctrl-C": "shutdown",
+    "`mpcc` paused": "mpcc",
+    "`estimator` paused": "estimator",
+    "QTM sends no frames": "mocap",
+    "QTM quits": "mocap",
+    "The cameras lose the car": "occlusion",
+    "The car is stuck": "stuck",
+    "The car is lifted": "lifted",
+    "The radio link fails": "radio",
+    "The whole computer pauses": "stall",
 }
-PATIENT = ("car_interface.timeout=0.5", "car_interface.radio_timeout=0.5", "estimator.lost_after=1")
-ROOM_TO_COAST = "mpcc.track_scale=3"
+# Slow, and in a bend, so that a car that is not steered soon leaves the track.
+GENTLY = ("mpcc.limits.vx_max=1.2", "simulator.start.progress=0.7", "simulator.mocap_rate=50")
 
 
 @pytest.fixture(scope="module")
@@ -44,16 +37,20 @@ def script(ros_domain):
 
 @pytest.fixture(scope="module")
 def rig(script):
-    with contextlib.closing(script.Rig([*PATIENT, ROOM_TO_COAST])) as rig:
+    with contextlib.closing(script.Rig(GENTLY, run_up=(0.9, 1.0))) as rig:
         yield rig
 
 
-@pytest.mark.parametrize("fault", REASONS)
-def test_the_car_stops_says_why_and_stays_stopped(script, rig, fault):
-    assert re.match(REASONS[fault], rig.measure(script.FAULTS[fault]).reason)
+@pytest.mark.parametrize("name", REASONS)
+def test_the_car_stops_says_why_and_stays_stopped(script, rig, name):
+    fault = script.FAULTS[name]
+    outcome = rig.measure(fault)
+    assert outcome.reason == REASONS[name]
+    if fault.reaction == script.BRAKES:
+        assert (outcome.contact, outcome.rolled_back) == (False, False)
 
 
-def test_the_page_the_script_and_this_test_list_the_same_faults(script):
+def test_every_fault_of_lock_step_is_tried_here_and_the_page_lists_all_of_the_script(script):
     page = (Path(__file__).parents[2] / "docs/safety.md").read_text(encoding="utf-8")
-    assert list(script.FAULTS) == list(REASONS)
-    assert [name for name in REASONS if f"\n| {name} |" not in page] == []
+    assert set(EFFECTS) <= set(REASONS.values())
+    assert set(script.FAULTS) <= set(re.findall(r"^\| (.*?) \|", page, re.MULTILINE))

@@ -18,7 +18,7 @@ from .settings import SafetySettings
 from .traction import TractionWatch
 
 _JITTER = 0.4  # periods by which a command may be late before the stop plan goes on for it
-_OLDEST_PLAN = 0.2  # s of commands, beyond its lead, after which the car is no longer on a plan
+_OLDEST_PLAN = 0.25  # s by which a plan's braking may begin late
 _FRESH = 0.5  # of a timeout
 _REVERSING, _REVERSE_TORQUE, _PAUSE = 0.5, -0.3, 0.5  # s, torque and s of a back-off
 
@@ -83,8 +83,7 @@ class Gate:
             return
         self._command, self._obeyed = command._replace(stamp=now), (command.stamp, now)
         self._braking = None
-        if self._plan and now > self._plan[1] + self._plan[0].lead_time + _OLDEST_PLAN:
-            self._keep_plan(None)
+        self._drop_an_old_plan(now)
         if self._early_plan:
             self.hear_stop_plan(self._early_plan)
 
@@ -101,6 +100,7 @@ class Gate:
     def update(self, now: float) -> bool:
         """Check the time limits, and choose the ramp. True if that is a new one."""
         self.safety.update(now)
+        self._drop_an_old_plan(now)
         ramp = self._choose_ramp(now)
         if ramp is not self.ramp or not self.safety.driving:
             self._overriding = self.safety.driving and ramp is not self._command
@@ -133,6 +133,13 @@ class Gate:
     def _keep_plan(self, plan: tuple[StopPlan, float] | None) -> None:
         self._plan = plan
         self.safety.grace = self._settings.ride_through if plan else 0.0
+
+    def _drop_an_old_plan(self, now: float) -> None:
+        """A car that should have braked long ago is somewhere else, at an unknown speed."""
+        if self._plan and not self._braking:
+            plan, start = self._plan
+            if now > start + plan.lead_time + _OLDEST_PLAN:
+                self._keep_plan(None)
 
     def _react_to(self, now: float, fault: Fault | None) -> None:
         if fault is STUCK and self._back_offs < self._settings.back_off:

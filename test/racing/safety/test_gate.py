@@ -98,6 +98,12 @@ def test_a_pause_of_the_whole_computer_is_no_silence_of_each_node():
     assert bench.reason == "stall"
 
 
+def test_after_a_long_pause_the_plan_no_longer_fits_and_is_not_played():
+    bench = Bench()
+    bench.run(600, {"computer"})
+    assert set(bench.run(300, ())) == {NEUTRAL}
+
+
 def test_the_braking_ends_in_neutral_and_only_then_can_the_car_be_armed():
     bench = Bench()
     bench.gate.stop(faults.STOP_REQUEST)
