@@ -21,10 +21,9 @@ class OneSender:
 
     def __init__(self, node: Node, topic: str, timeout: float) -> None:
         self._node, self._topic, self._timeout = node, node.resolve_topic_name(topic), timeout
-        self._publisher: object = None
+        self._publisher: Mapping[str, Any] | None = None
         self._count: int | None = None
         self._heard = self._other_heard = -math.inf
-        self._alone: set[bytes] = set()  # the topic's publishers when only one was sending
 
     def admits(self, now: float, info: Mapping[str, Any] | None, *, may_change: bool) -> bool:
         """Whether a message with this `info` is the chosen publisher's."""
@@ -47,13 +46,14 @@ class OneSender:
         return self._heard > -math.inf and self._publisher is None and self._count is None
 
     def rivals(self, now: float) -> list[str]:
-        """The names of the other nodes that send on the topic. This asks the graph, so is slow."""
-        publishers = {
-            bytes(info.endpoint_gid): f"{info.node_namespace.rstrip('/')}/{info.node_name}"
-            for info in self._node.get_publishers_info_by_topic(self._topic)
-        }
-        several = self.indistinguishable and len(publishers) > 1
-        if not (several or now - self._other_heard < _MEMORY):
-            self._alone = set(publishers) if len(publishers) == 1 else self._alone
+        """The nodes that may be sending besides the chosen one. Only Kilted can leave that out."""
+        if not (self.indistinguishable or now - self._other_heard < _MEMORY):
             return []
-        return sorted(name for gid, name in publishers.items() if gid not in self._alone)
+        publishers = self._node.get_publishers_info_by_topic(self._topic)
+        chosen = self._publisher and self._publisher["data"]
+        names = [
+            f"{info.node_namespace.rstrip('/')}/{info.node_name}"
+            for info in publishers
+            if bytes(info.endpoint_gid) != chosen
+        ]
+        return sorted(set(names)) if chosen or len(names) > 1 else []

@@ -79,5 +79,5 @@ def mistimed(what: str, age: float) -> Fault:
 
 def second_controller(names: Iterable[str]) -> Fault:
     """Other nodes send commands too."""
-    text = f"a second controller sends commands, which the car does not obey: {', '.join(names)}"
+    text = f"a second controller sends commands, which the car does not obey: {' or '.join(names)}"
     return Fault(FaultKind.SECOND_CONTROLLER, text)
