@@ -16,6 +16,7 @@ from ..bags.recording import CarRecording, ControllerRun
 from ..config import split_override
 from ..errors import InputError
 from ..racing.calibration import Calibration
+from ..racing.commands import Setpoint
 from ..racing.controller import Controller
 from ..racing.controller.settings import TERM_PREFIX, MpccSettings
 from ..racing.estimate import Estimate, Quality
@@ -79,6 +80,10 @@ def replay(
     are missing from the bag does it wait for the next snapshot.
     """
     snapshots, calibrations = _Snapshots(recording), _Calibrations(recording)
+    overrides = {
+        stamp_seconds(taken.header.stamp): (taken.torque, taken.steer)
+        for _, _, taken in recording.messages("override_taken")
+    }
     rows, skipped = array.array("d"), 0
     rerun: _Rerun | None = None
     for _, _, status in recording.messages("status", progress=progress):
@@ -88,7 +93,7 @@ def replay(
             if (snapshot := snapshots.before(status)) is None:
                 skipped += 1
                 continue
-            rerun = _Rerun(recording, snapshot, changes)
+            rerun = _Rerun(recording, snapshot, changes, overrides)
         rows.extend(rerun.tick(status, calibrations.taken_in(status)))
     path, warnings = recording.bag.path, list(recording.bag.warnings)
     if not rows:
@@ -156,10 +161,11 @@ class _Rerun:
     """A controller that carries on from a snapshot."""
 
     def __init__(
-        self, recording: CarRecording, snapshot: Any, changes: Mapping[str, Value]
+        self, recording: CarRecording, snapshot: Any, changes: Mapping[str, Value], overrides: Mapping[float, Setpoint]
     ) -> None:
         self.name, self.next_tick = snapshot.run, snapshot.next_tick
         self._controller, self._changes = resume(recording, snapshot, changes), changes
+        self._overrides = overrides
         recorded = recording.runs[self.name].changes
         self._due = [change for change in recorded if change.next_tick >= self.next_tick]
 
@@ -170,6 +176,8 @@ class _Rerun:
             controller.configure(self._due.pop(0).settings.updated(self._changes))
         now = stamp_seconds(status.header.stamp)
         estimate = _estimate(status.state) if status.has_state else None
+        if override := self._overrides.get(now):
+            controller.hear_override(override)
         command = controller.command(now, estimate, status.may_drive)
         sent = {name: getattr(status.command, name) for name in COMMAND}
         # The states that follow are the car's answer to the recorded command, not to this one.

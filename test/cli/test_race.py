@@ -112,7 +112,7 @@ def test_no_node_outlives_a_killed_race(race, graph):
     graph.wait_until(lambda: not alive([node]), "the estimator to end")
 
 
-def test_a_real_car_waits_to_be_armed_and_is_slowed_before_it_is_stopped(race, graph, cli):
+def test_a_real_car_waits_to_be_armed_and_brakes_to_rest_after_its_laps(race, graph, cli):
     from sqp_lpv_mpc_ros.nodes.messages import topics
 
     graph.start(nodes=["simulator"])
@@ -129,10 +129,12 @@ def test_a_real_car_waits_to_be_armed_and_is_slowed_before_it_is_stopped(race, g
     graph.wait_until_driving()
     graph.wait_until(lambda: not graph.is_driving(), "the lap")
     assert graph.safety[-1].reason == topics.STOPPED_ON_REQUEST
+    truth, score = graph.listen(topics.SIM_TRUTH), graph.listen(topics.SIM_LAPS)
     status, result, err = finish(process)
     assert (status, len(result["lap_times"]), result["wall_contacts"]) == (0, 1, 0), err
-    speeds = [status.state.vx for status in statuses if status.may_drive]
-    assert max(speeds) > 1.0 and speeds[-1] < 0.5
+    graph.wait_until(lambda: abs(graph.fresh(truth).vx) < 0.02, "the car to rest")
+    assert max(status.state.vx for status in statuses) > 1.0
+    assert (score[-1].wall_contacts, result["stop_reason"]) == (0, "")
 
 
 def test_a_fault_fails_a_simulated_race_with_its_reason(race, graph):
@@ -142,6 +144,7 @@ def test_a_fault_fails_a_simulated_race_with_its_reason(race, graph):
     status, result, _ = finish(process)
     assert status == 1 and result["lap_times"] == []
     assert re.match("the car was stopped: .*lost", result["error"])
+    assert result["stop_reason"] == "occlusion"
 
 
 def test_a_race_that_only_watches_leaves_the_car_alone_and_counts_its_own_laps(race, graph):

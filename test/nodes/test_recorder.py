@@ -69,6 +69,10 @@ def race(ros_domain, tmp_path_factory):
         graph.start(*FORGIVING, ROOMY, algorithm="gp_lpv")
         graph.wait_until_driving()
         drive_on(30)
+        overrides, controller = graph.listen(topics.OVERRIDE), graph.supervisor.nodes["mpcc"]
+        controller.process.send_signal(signal.SIGSTOP)
+        graph.wait_until(lambda: any(item.torque < 0 for item in overrides), "the gate to brake")
+        controller.process.send_signal(signal.SIGCONT)
         doomed, cramped = (start_recorder(graph, cleanup, folder) for folder in (killed, full))
         graph.wait_until(lambda: ticks_in(killed) and ticks_in(full), "the late recorders")
         drive_on(45)
@@ -91,6 +95,11 @@ def race(ros_domain, tmp_path_factory):
         graph.wait_until(lambda: ticks_in(whole)[-1] >= last, "the bag to catch up")
     bags = {"whole": whole, "killed": killed, "full": full}
     return SimpleNamespace(**bags, seen=seen, cramped=cramped, statuses=statuses)
+
+
+def test_the_race_holds_a_hiccup_that_was_ridden_through(race):
+    with open_bag(race.whole) as bag:
+        assert min(item.data.torque for item in bag.messages(["/car/override_taken"])) < 0
 
 
 def test_a_race_with_switches_replays_exactly(race, cli):

@@ -9,9 +9,10 @@ import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 
-from sqp_lpv_mpc_ros.msg import ControllerStatus, Laps, SafetyState
+from sqp_lpv_mpc_ros.msg import ControllerStatus, Laps, SafetyState, StopReport
 
 from ...errors import Error
+from ...racing.safety import FaultKind
 from ..launch.claims import claim
 from ..launch.graph import NodeSpec
 from ..launch.roles import OBSERVERS
@@ -26,8 +27,8 @@ _ARMING_PATIENCE = 10.0  # s from the controller's first tick
 _FAULT_PATIENCE = 5.0  # s in which a simulated car may be armed again
 _STALL_PATIENCE = 20.0  # s
 _STALL_DISTANCE = 0.05  # m
-_SLOW = 0.3  # m/s
-_SLOWING_PATIENCE = 5.0  # s
+_REPORT_PATIENCE = 1.0  # s for car_interface to notice what we have noticed
+_BRAKING_PATIENCE = 30.0  # s
 # Ctrl-Z too, or the car would drive on behind a frozen terminal.
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT, signal.SIGTSTP)
 _IMPATIENT = (signal.SIGINT, signal.SIGQUIT)  # programs may send the others twice unasked
@@ -48,6 +49,8 @@ class Race:
         self.wall_contacts = self.solver_failures = self.missed_deadlines = 0
         self._remote, self._laps, self._hardware, self._say = remote, laps, hardware, say
         self.supervisor = Supervisor(remote.namespace, self._on_line)
+        self.stop_reason = ""  # the stable name of the fault that ended the race
+        self._stop = StopReport()
         self._status: ControllerStatus | None = None
         self._safety = SafetyState(blocker="car_interface has not started")
         self._since = self._moved = self._safety_heard = time.monotonic()
@@ -69,16 +72,19 @@ class Race:
             self._remote.refuse_running(names)
             self._remote.subscribe(topics.STATUS, self._on_status)
             self._remote.subscribe(topics.SAFETY, self._on_safety)
+            self._remote.subscribe(topics.STOP_REPORT, self._on_stop_report)
             self._remote.subscribe(laps, self._on_laps)
             self._start(specs)
             failure = ""
             while not self._remote.wait(_LOOK, self._finished) and not (failure := self._failure()):
                 self._name_blocker()
                 show(self._activity(), len(self.lap_times) / self._laps)
-            if not failure and set(names).isdisjoint(_DRIVERS):
+            if failure:
+                self._learn_the_stop_reason()
+            elif set(names).isdisjoint(_DRIVERS):
                 self._serve_until_stopped([name for name in names if name not in OBSERVERS])
-            elif not failure and self._hardware:
-                self._slow_down()
+            elif self._hardware:
+                self._brake()
         return failure
 
     def _finished(self) -> bool:
@@ -146,6 +152,9 @@ class Race:
         if self._hardware and safety.state == SafetyState.DISARMED and not safety.blocker:
             self._tell_once("ready: arm the car with `sqp-lpv-mpc arm` or in the live view")
 
+    def _on_stop_report(self, report: StopReport) -> None:
+        self._stop = report
+
     def _on_laps(self, laps: Laps) -> None:
         if self._finished():
             return
@@ -193,7 +202,7 @@ class Race:
             stalled = time.monotonic() - self._moved > _STALL_PATIENCE
             return f"the car has not moved for {_STALL_PATIENCE:g} s" if stalled else ""
         if safety.state == SafetyState.STOPPED:
-            over = waited > _FAULT_PATIENCE and safety.reason != topics.STOPPED_ON_REQUEST
+            over = waited > _FAULT_PATIENCE and self._stop.reason != FaultKind.STOP.value
             return f"the car was stopped: {safety.reason}" if over else ""
         # A car that is ready is left for the user to arm, however long that takes.
         blocked = min(waited, self._blockers.lasted(time.monotonic()))
@@ -211,18 +220,19 @@ class Race:
             self._say(f"the car drives on, so {', '.join(needed)} will end when it has stopped")
             self._remote.wait(math.inf, is_over)
 
-    def _slow_down(self) -> None:
-        """A real car that got neutral at full speed would roll straight into the next wall."""
+    def _learn_the_stop_reason(self) -> None:
+        if self._safety.state != SafetyState.DISARMED:
+            self._remote.wait(_REPORT_PATIENCE, lambda: self._stop.reason)
+        self.stop_reason = self._stop.reason
 
-        def is_slow() -> bool:
-            driving = self._safety.state == SafetyState.DRIVING and not self._interrupted
-            return not driving or self._status is None or self._status.state.vx < _SLOW
+    def _brake(self) -> None:
+        """Keep the nodes that this computer runs until the car is at rest."""
+
+        def is_over() -> bool:
+            return self._interrupted or bool(self._stop.reason and not self._stop.braking)
 
         try:
-            reward = self._remote.get("mpcc", "weights.progress")
-            self._remote.set("mpcc", "weights.progress", 0.0)
-            self._remote.wait(_SLOWING_PATIENCE, is_slow)
             self._remote.call(topics.STOP)
-            self._remote.set("mpcc", "weights.progress", reward)
+            self._remote.wait(_BRAKING_PATIENCE, is_over)
         except Error as error:
-            self._say(f"could not slow the car down first: {error}")
+            self._say(f"could not stop the car first: {error}")
