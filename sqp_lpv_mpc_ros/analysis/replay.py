@@ -161,7 +161,11 @@ class _Rerun:
     """A controller that carries on from a snapshot."""
 
     def __init__(
-        self, recording: CarRecording, snapshot: Any, changes: Mapping[str, Value], overrides: Mapping[float, Setpoint]
+        self,
+        recording: CarRecording,
+        snapshot: Any,
+        changes: Mapping[str, Value],
+        overrides: Mapping[float, Setpoint],
     ) -> None:
         self.name, self.next_tick = snapshot.run, snapshot.next_tick
         self._controller, self._changes = resume(recording, snapshot, changes), changes

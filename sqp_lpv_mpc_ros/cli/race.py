@@ -90,7 +90,13 @@ def run(
     if save_car:
         unsaved = save_calibration(save_car, settings, calibration)
         failure = failure or unsaved
-    emit_race(race, as_json=as_json, failure=failure, stop_reason=race.stop_reason, calibration=calibration)
+    emit_race(
+        race,
+        as_json=as_json,
+        failure=failure,
+        stop_reason=race.stop_reason,
+        calibration=calibration,
+    )
 
 
 @contextlib.contextmanager

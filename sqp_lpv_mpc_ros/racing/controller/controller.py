@@ -105,7 +105,7 @@ class Controller:
 
     def hear_override(self, setpoint: Setpoint) -> None:
         """Before `command`: the gate has been sending this instead, so go on from there."""
-        if self._driving and math.isfinite(sum(setpoint)):
+        if math.isfinite(sum(setpoint)):
             self._override, self._last_estimate = self._actuators.settled(setpoint), None
 
     def overrule(self, command: Command) -> None:

@@ -40,7 +40,7 @@ class Gate:
         self._early_plan: StopPlan | None = None  # that came before its command
         self._plan: tuple[StopPlan, float] | None = None  # with the time of its first entry
         self._braking: Braking | None = None
-        self._neutral_only = self._overriding = False
+        self._neutral_only = self._overriding = self._controller_is_back = False
         self._back_offs, self._backing_since = 0, -math.inf
 
     @property
@@ -81,6 +81,11 @@ class Gate:
         # A command made without fresh poses is no better than the stop plan made with them.
         if not safety.driving or (self._plan and not safety.sees_the_car(now)):
             return
+        # A controller that has just woken does not know yet that the car has been braked.
+        if self._overriding and self.ramp.torque <= 0 and not self._controller_is_back:
+            self._controller_is_back = True
+            return
+        self._controller_is_back = False
         self._command, self._obeyed = command._replace(stamp=now), (command.stamp, now)
         self._braking = None
         self._drop_an_old_plan(now)
