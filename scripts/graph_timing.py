@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import bisect
 import statistics
 import sys
 import tempfile
@@ -84,17 +85,17 @@ def latency_cells(overrides: Sequence[str]) -> str:
 
 def latency_steps(statuses: list[ControllerStatus], applied: list[CarCommand]) -> np.ndarray:
     """For each tick, the ms from capture to estimate, on to the tick, and on to the radio."""
-
-    def identity(command: CarCommand) -> tuple[float, ...]:
-        return command.torque, command.steer, command.torque_rate, command.steer_rate
-
-    sent = {identity(command): command.header.stamp for command in applied if command.steer}
-    stamps = [
-        (status.state.pose_stamp, status.state.header.stamp, status.header.stamp, sent[key])
-        for status in statuses
-        if (key := identity(status.command)) in sent
-    ]
-    return 1e3 * np.diff([[to_seconds(stamp) for stamp in row] for row in stamps])
+    sent = [to_seconds(command.header.stamp) for command in applied]
+    rows = []
+    for status in statuses:
+        state, tick = status.state, to_seconds(status.header.stamp)
+        first = bisect.bisect_left(sent, tick)
+        for index in range(first, bisect.bisect_left(sent, tick + 3 * status.period)):
+            if applied[index].steer_rate == status.command.steer_rate != 0.0:
+                estimated = to_seconds(state.header.stamp)
+                rows.append((to_seconds(state.pose_stamp), estimated, tick, sent[index]))
+                break
+    return 1e3 * np.diff(rows)
 
 
 def rate(overrides: Sequence[str]) -> None:
