@@ -3,6 +3,7 @@
 import math
 import struct
 
+import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped
 from hypothesis import given
@@ -10,10 +11,14 @@ from hypothesis import strategies as st
 from rclpy.serialization import deserialize_message, serialize_message
 from rosbags.typesys import Stores, get_typestore
 
-from sqp_lpv_mpc_ros.msg import CarCommand, CarSensors, CarState
+from sqp_lpv_mpc_ros.msg import CarCommand, CarSensors, CarState, ControllerStatus
+from sqp_lpv_mpc_ros.msg import StopPlan as StopPlanMessage
 from sqp_lpv_mpc_ros.nodes.messages import convert, wire
+from sqp_lpv_mpc_ros.nodes.messages.mpcc import status_message
 from sqp_lpv_mpc_ros.racing.commands import Command
+from sqp_lpv_mpc_ros.racing.controller.tick import TickReport
 from sqp_lpv_mpc_ros.racing.estimate import Estimate, Quality
+from sqp_lpv_mpc_ros.racing.stop_plan import Entry, StopPlan
 
 stamps, numbers = st.floats(0.0, 2e9), st.floats(-1e9, 1e9)
 texts = st.lists(st.sampled_from("a /ü🏁"), max_size=20).map("".join)
@@ -53,6 +58,48 @@ def test_poses_in_either_byte_order(length):
     swapped = store.serialize_cdr(store.deserialize_cdr(data, name), name, little_endian=False)
     for sent in (serialize_message(message), bytes(swapped)):
         assert wire.read_pose(sent) == (12.5, (1.0, 2.0, 0.0, 0.0, 0.0, *turn))
+
+
+@given(texts, texts, texts, st.booleans())
+def test_statuses(run, frame, word, has_state):
+    triples = (1.1, 1.2, 1.3), (1.4, 1.5, 1.6), (1.7, 1.8, 1.9)
+    report = TickReport(
+        7, word, "solved", 3, 0.1, 0.2, (0.3, 0.4, 0.5, 0.6), 0.7, 0.8, 0.9, 1.0, 4, True, *triples
+    )
+    command = Command(12.5, 2.1, 2.2, 2.3, 2.4, 2.5, word)
+    estimate = Estimate(12.25, 3.1, 3.2, 0.33, 3.4, 3.5, 3.6, 12.125, Quality.COASTING)
+    given = {"run": run, "may_drive": True, "period": 0.04, "missed_deadlines": 5}
+    expected = status_message(12.5, report)
+    for name, value in {**given, "command": convert.command_message(command)}.items():
+        setattr(expected, name, value)
+    if has_state:
+        expected.has_state, expected.state = True, convert.state_message(estimate, frame)
+        assert wire.read_frame(serialize_message(expected.state)) == frame
+    state = estimate if has_state else None
+    data = wire.write_status(report, command, state, now=12.5, frame=frame, **given)
+    assert deserialize_message(data, ControllerStatus) == expected
+
+
+@given(texts, st.integers(0, 4))
+def test_stop_plans(frame, rows):
+    entries = np.arange(1.0, 1 + rows * len(Entry)).reshape(rows, len(Entry))
+    plan = StopPlan(12.5, 0.04, 0.02, 2, 3.0, entries)
+    columns = {entry.name.lower(): entries[:, entry].tolist() for entry in Entry}
+    message = StopPlanMessage(
+        header=convert.header(12.5, frame), period=0.04, delay=0.02, lead=2, speed=3.0, **columns
+    )
+    assert deserialize_message(wire.write_stop_plan(plan, frame), StopPlanMessage) == message
+    read = wire.read_stop_plan(serialize_message(message))
+    assert (read.stamp, read.period, read.delay, read.lead, read.speed) == (
+        12.5,
+        0.04,
+        0.02,
+        2,
+        3.0,
+    )
+    assert read.entries.tolist() == entries.tolist()
+    message.steer.append(0.0)
+    assert wire.read_stop_plan(serialize_message(message)).entries.size == 0
 
 
 def test_an_unknown_quality_counts_as_lost():

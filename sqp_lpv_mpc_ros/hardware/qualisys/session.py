@@ -19,6 +19,7 @@ _T = TypeVar("_T")
 _VERSIONS = ("1.25", "1.22", "1.19", "1.15", "1.8")
 _OLDEST = (1, 8)
 _ANSWER_TIMEOUT = 2.0  # s
+_READ_SIZE = 16_384  # bytes; asyncio would ask the system for 256 KiB of memory for every frame
 
 
 class _VersionRefused(RunError):
@@ -40,6 +41,7 @@ class _RecordingLoop:
         except OSError as error:
             self.error = error
             raise
+        self.transport.max_size = _READ_SIZE  # type: ignore[union-attr]
         return self.transport, protocol
 
 
