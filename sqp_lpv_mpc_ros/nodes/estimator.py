@@ -55,10 +55,10 @@ class EstimatorNode(BaseNode[EstimatorSettings]):
         self._poses = self.subscribe(
             topics.POSE, self._on_pose, needed_within=0.5, read=wire.read_pose
         )
-        # These two change no state that is published before the next pose.
         add_command = self._estimator.add_command
         self.subscribe(topics.APPLIED_COMMAND, add_command, wakes=False, read=wire.read_command)
-        self.subscribe(topics.SENSORS, self._on_sensors, wakes=False, read=wire.read_sensors)
+        # These wake the node, so that a pose does not have to wait for their work.
+        self._sensors = self.subscribe(topics.SENSORS, self._on_sensors, read=wire.read_sensors)
         self._calibrations = self.publisher(topics.CALIBRATION)
         self.subscribe(topics.ADAPTATION, self._on_adaptation, wakes=False)
         self.subscribe(topics.COMMAND, self._on_request, wakes=False, read=wire.read_command)
@@ -78,7 +78,7 @@ class EstimatorNode(BaseNode[EstimatorSettings]):
         if self._catching_up:
             self._add_pose(*pose)
             return
-        self.catch_up()
+        self.catch_up(*self.polled, self._sensors)
         self._add_pose(*pose)
         self._catching_up = True
         self.catch_up(self._poses)
@@ -95,6 +95,7 @@ class EstimatorNode(BaseNode[EstimatorSettings]):
         self._publish(self.now())
 
     def _on_sensors(self, sensors: tuple[float, float, Sequence[float] | None]) -> None:
+        self.catch_up()
         self._estimator.add_sensors(*sensors)
 
     def _on_adaptation(self, adaptation: Adaptation) -> None:

@@ -8,9 +8,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.serialization import deserialize_message
-
-from sqp_lpv_mpc_ros.msg import CarCommand, CarState, SafetyState
+from sqp_lpv_mpc_ros.msg import SafetyState
 
 from ..errors import InputError
 from ..racing.commands import Command
@@ -26,9 +24,8 @@ from .launch.scheduling import Priority
 from .messages import topics, wire
 from .messages.adaptation import AdaptationLink
 from .messages.controller_log import ControllerLog
-from .messages.convert import command_message, laps_message
-from .messages.mpcc import prediction_message, status_message
-from .messages.stop_plan import stop_plan_message
+from .messages.convert import laps_message
+from .messages.mpcc import prediction_message
 
 _SAFETY_SILENCE = 1.0  # s after which the car is taken not to be driving
 _CROSSING = 0.003  # s
@@ -131,17 +128,29 @@ class MpccNode(BaseNode[MpccSettings]):
         self._adaptation.hand_on()
         self._report = report = self._controller.prepare()
         self._refusal = command.refusal
-        state = deserialize_message(data, CarState) if data else None
-        frame = state.header.frame_id if state else topics.MAP_FRAME
+        frame = wire.read_frame(data) if data else topics.MAP_FRAME
         if stop_plan := self._controller.stop_plan():
-            self._stop_plans.publish(stop_plan_message(stop_plan, frame))
+            self._stop_plans.publish(wire.write_stop_plan(stop_plan, frame))
         if override:
             self._overrides_taken.publish(wire.write_command(override._replace(stamp=now)))
         self._judge(estimate, may_drive, report.algorithm)
         if self._predictions.get_subscription_count() and (plan := self._controller.plan()):
             self._predictions.publish(prediction_message(plan, frame))
         self._deadlines.record(deadline, self._timer_time())
-        self._publish_status(now, state, may_drive, command_message(command), report)
+        status = wire.write_status(
+            report,
+            command,
+            estimate,
+            now=now,
+            run=self._log.run,
+            frame=frame,
+            may_drive=may_drive,
+            period=period,
+            missed_deadlines=self._deadlines.missed,
+        )
+        self._statuses.publish(status)
+        if report.status == "failed":
+            self.warn("solver", f"the QP failed in tick {report.tick}")
         self._adaptation.announce(report.tick)
         self._log.after_tick(report)
         window_opens = started + left - _WINDOW * period
@@ -163,23 +172,6 @@ class MpccNode(BaseNode[MpccSettings]):
             pose = estimate.x, estimate.y, estimate.yaw
             if self._referee.update(estimate.stamp, *pose, algorithm):
                 self._laps.publish(laps_message(estimate.stamp, self._referee))
-
-    def _publish_status(
-        self,
-        now: float,
-        state: CarState | None,
-        may_drive: bool,
-        command: CarCommand,
-        report: TickReport,
-    ) -> None:
-        status = status_message(now, report)
-        if state is not None:
-            status.has_state, status.state = True, state
-        status.run, status.may_drive, status.command = self._log.run, may_drive, command
-        status.period, status.missed_deadlines = self.settings.period, self._deadlines.missed
-        self._statuses.publish(status)
-        if report.status == "failed":
-            self.warn("solver", f"the QP failed in tick {report.tick}")
 
     def _save_gp(self) -> Callable[[], str]:
         path = self.settings.gp.save_path

@@ -2,29 +2,14 @@
 
 from __future__ import annotations
 
-import array
-
 import numpy as np
 
 from sqp_lpv_mpc_ros import msg
 
 from ...racing.stop_plan import Entry, StopPlan
-from .convert import header, to_seconds
+from .convert import to_seconds
 
 _FIELDS = [entry.name.lower() for entry in Entry]
-
-
-def stop_plan_message(plan: StopPlan, frame: str) -> msg.StopPlan:
-    """The message for a stop plan."""
-    columns = zip(_FIELDS, plan.entries.T, strict=True)
-    return msg.StopPlan(
-        header=header(plan.stamp, frame),
-        period=plan.period,
-        delay=plan.delay,
-        lead=plan.lead,
-        speed=plan.speed,
-        **{name: array.array("d", column.tobytes()) for name, column in columns},
-    )
 
 
 def to_stop_plan(message: msg.StopPlan) -> StopPlan:
