@@ -71,10 +71,13 @@ def cost(options: argparse.Namespace) -> bool:
             remote.subscribe(topics.APPLIED_COMMAND, applied.append)
             before = np.array([time.monotonic(), *map(race.cpu_seconds, LAB_NODES)])
             if not race.wait(COST_SECONDS):
-                sys.exit(f"{name}: {race.result()['stopped']}")
+                print(f"{name}: a run is left out: {race.result()['stopped']}", file=sys.stderr)
+                continue
             used = np.array([time.monotonic(), *map(race.cpu_seconds, LAB_NODES)]) - before
         cores[name].append(used[1:] / used[0])
         steps[name].extend(latency_steps(statuses, applied))
+    if not all(cores.values()):
+        return False
 
     cameras = 1e3 * SimulatorSettings().mocap_latency
     rows = {}
