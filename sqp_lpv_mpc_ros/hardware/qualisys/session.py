@@ -41,7 +41,7 @@ class _RecordingLoop:
         except OSError as error:
             self.error = error
             raise
-        self.transport.max_size = _READ_SIZE  # type: ignore[union-attr]
+        self.transport.max_size = _READ_SIZE  # type: ignore[attr-defined]
         return self.transport, protocol
 
 
