@@ -48,7 +48,7 @@ class Plant:
             self.motion = self._model.advance(self.motion, duration, first, last)
             self.actuators = self._demand = last
             return
-        initial = self._demand
+        initial = self._demand = self._demand if self._lag else first
         steps = math.ceil(duration / _STEP)
         for step in range(1, steps + 1):
             elapsed = duration * step / steps

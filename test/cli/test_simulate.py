@@ -52,3 +52,18 @@ def test_bad_input_gives_status_2_and_its_cause(cli, monkeypatch, tmp_path, argu
     result = cli("simulate", *arguments)
     assert result.status == 2
     assert cause in result.err
+
+
+@pytest.mark.slow
+def test_a_saved_car_races_the_worn_plant_without_adapting(cli, tmp_path):
+    worn, car = ("--plant", "chronos_worn", "--laps", "2", "--json"), tmp_path / "car.yaml"
+    found = cli("simulate", *worn, "--adapt", "--save-car", car).json["calibration"]
+    assert abs(found["Dr"]["value"] - 0.8 * 0.181 / 0.2) < 3 * found["Dr"]["deviation"] < 0.1
+    again = cli("simulate", *worn, "--car", car)
+    assert (again.status, again.json["wall_contacts"]) == (0, 0)
+    assert "calibration" not in again.json
+
+
+def test_there_is_no_car_to_save_without_adapting(cli, tmp_path):
+    result = cli("simulate", "--save-car", tmp_path / "car.yaml")
+    assert result.status == 2 and "add --adapt" in result.err

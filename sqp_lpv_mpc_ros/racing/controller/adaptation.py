@@ -15,16 +15,17 @@ from ..vehicle.car import Car
 from .settings import MpccSettings
 
 _UNKNOWN_GRIP = 0.27  # the grip's error before anything is known
-_KNOWN_GRIP = 0.025  # and the error from which it no longer limits the speed
+_SETTLED_GRIP = 0.05  # the error from which what remains is left to the GP
+_KNOWN_GRIP = 0.025  # and that from which it no longer limits the speed
 _FIRST_SPEED = 0.7  # of the speed at which the car would slide in the tightest bend
 _SLOWEST = 2.0  # blend speeds; calibration needs the car to move
 _TIGHT_BENDS = 0.98  # the quantile of the curvature that counts as the tightest
 _TIMING_DEVIATIONS, _LEAST_DELAY_ERROR = 2.0, 0.002  # and s
-_GRIP_MARGIN = 0.3  # of the free half width, for each unit of the grip's error
-_MODEL_MARGIN = 1.0  # the same for the model's error
-_LARGEST_MARGIN = 0.5
-_BOLDNESS = 0.4  # the share by which a known car's reward for progress grows
-_TIMID = 0.08  # the sum of both errors at which it does not grow at all
+_GRIP_MARGIN, _LARGEST_MARGIN = 0.3, 0.5  # of the free half width; the first for each unit of error
+_TIMID = 0.08  # the sum of both errors from which the weights stay as they are set
+# Factors on the weights for a car that is known exactly. The larger reward would otherwise pay for
+# cutting into the margin, and for progress that runs ahead of the car.
+_BOLD = {"progress": 2.2, "torque_rate": 0.5, "steer_rate": 0.5, "lag": 3.0, "slack_linear": 5.0}
 _NORMAL = NormalDist()
 
 
@@ -45,7 +46,8 @@ class Adaptation:
         delay_error = 2 ms + 2 * the deviation of delay + lag
 
     An error of the grip costs e * speed^2 * curvature of side acceleration in the tightest bend.
-    The speed limit holds that constant, at what an unknown car can afford.
+    The speed limit holds that constant, at what an unknown car can afford. As e + m falls below
+    0.08, the weights move from their settings towards a bolder tuning.
     """
 
     def __init__(self, track: Track, car: Car) -> None:
@@ -83,25 +85,28 @@ class Adaptation:
         if not settings.adapt:
             return Adapted(settings, self._car)
         car, delay, delay_error = self._calibrated, settings.delay, settings.delay_error
-        grip_error, model_error = _UNKNOWN_GRIP, 0.0
+        grip_error, model_error, learning = _UNKNOWN_GRIP, 0.0, False
         if calibration := self.calibration:
             delay = calibration.values[DELAY] + calibration.handover
             delay_error = _LEAST_DELAY_ERROR + _TIMING_DEVIATIONS * calibration.timing_error
             grip_error, model_error = calibration.grip_error, calibration.model_error
-        share = min(_GRIP_MARGIN * grip_error + _MODEL_MARGIN * model_error, _LARGEST_MARGIN)
+            learning = calibration.learning
+        margin = self._room * min(_GRIP_MARGIN * grip_error + model_error, _LARGEST_MARGIN)
         confidence = max(1 - (grip_error + model_error) / _TIMID, 0.0)
         # The GP's prior and noise are those of a car that nobody has calibrated.
-        doubt = min((grip_error + model_error) / _UNKNOWN_GRIP, 1.0)
-        changes = {
+        gp_share = min((grip_error + model_error) / _UNKNOWN_GRIP, 1.0)
+        numbers = {
             "delay": delay,
             "delay_error": delay_error,
-            "limits.track_margin": settings.limits.track_margin + share * self._room,
-            "weights.progress": settings.weights.progress * (1 + _BOLDNESS * confidence),
-            "gp.probability": _NORMAL.cdf(_NORMAL.inv_cdf(settings.gp.probability) * doubt),
+            "limits.track_margin": settings.limits.track_margin + margin,
+            "gp.probability": _NORMAL.cdf(gp_share * _NORMAL.inv_cdf(settings.gp.probability)),
         }
-        declared = MpccSettings.declarations()
-        tuned = settings.updated({n: min(v, declared[n].high or v) for n, v in changes.items()})
-        return Adapted(tuned, car, self._speed_limit(car, grip_error), share * self._room)
+        for name, factor in _BOLD.items():
+            weight = getattr(settings.weights, name)
+            numbers[f"weights.{name}"] = weight * (1 + (factor - 1) * confidence)
+        changes = {name: _in_range(name, value) for name, value in numbers.items()}
+        changes["gp.learn"] = settings.gp.learn and learning and grip_error < _SETTLED_GRIP
+        return Adapted(settings.updated(changes), car, self._speed_limit(car, grip_error), margin)
 
     def _speed_limit(self, car: Car, grip_error: float) -> float:
         if grip_error <= _KNOWN_GRIP:
@@ -109,3 +114,9 @@ class Adaptation:
         sliding = math.sqrt(min(car.grip[1], self._car.grip[1]) / self._curvature)
         known = math.sqrt((_UNKNOWN_GRIP - _KNOWN_GRIP) / (grip_error - _KNOWN_GRIP))
         return max(_FIRST_SPEED * sliding * known, _SLOWEST * car.blend_speed)
+
+
+def _in_range(name: str, value: float) -> float:
+    declared = MpccSettings.declarations()[name]
+    assert declared.low is not None and declared.high is not None
+    return min(max(value, declared.low), declared.high)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
 from collections.abc import Sequence
@@ -98,7 +99,8 @@ class Controller:
         self._plan_stop(result)
         error = self._learn()
         if self._adaptation.take_news():
-            self._adapt()
+            with contextlib.suppress(InputError):  # a user's term refuses it, so the last one holds
+                self._adapt()
         self._advance_plan(solved=result is not None)
         self._prepare_qp()
         return self._report(result, error, anchor_pull, time.perf_counter() - start)

@@ -10,15 +10,15 @@ import numpy as np
 from ...arrays import Array
 from ..vehicle.car import Car
 
-_KNOWN, _UNKNOWN = 0.35, 0.55  # of the prior's standard deviation
+_KNOWN, _UNKNOWN = 0.17, 0.3  # of the prior's standard deviation
 _SAME_CAR = 0.05  # the logarithm of the factor by which a force may differ
 
 
 class Trust:
     """Two judgements of a residual model that came with its data.
 
-    `knowledge` falls from 1 to 0 as the model's deviation, at the least known stage of the plan,
-    grows from 35 % to 55 % of its prior's. And the model `applies` to a car only while that car's
+    `knowledge` falls from 1 to 0 as the model's deviation in vy and the yaw rate, along the plan,
+    grows from 17 % to 30 % of its prior's. And the model `applies` to a car only while that car's
     forces are within 5 % of those of the car whose errors it has learnt.
     """
 
@@ -30,12 +30,12 @@ class Trust:
 
     def set_prior(self, variances: Array) -> None:
         """Take the variances of the model where it has no data. An output without any is known."""
-        known = ~(variances > 0.0)
-        self._per_prior = np.where(known, 0.0, 1 / np.where(known, 1.0, variances))
+        judged = (variances > 0.0) & (False, True, True)  # a wrong vx takes no car off the track
+        self._per_prior = judged / np.where(judged, variances, 1.0) / max(judged.sum(), 1)
 
     def assess(self, variances: Array, ticks: int) -> None:
         """Take each stage's variances. `knowledge` falls at once, and takes `ticks` to return."""
-        share = math.sqrt(max((variances.max(axis=0) * self._per_prior).max(), 0.0))
+        share = math.sqrt(max((variances @ self._per_prior).mean(), 0.0))
         if self._assessing and math.isfinite(share):
             known = min(max((_UNKNOWN - share) / (_UNKNOWN - _KNOWN), 0.0), 1.0)
             self.knowledge = min(known, self.knowledge + 1 / ticks)

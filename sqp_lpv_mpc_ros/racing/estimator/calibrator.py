@@ -13,27 +13,25 @@ from ..calibration import DELAY, Calibration
 from ..commands import Command
 from ..vehicle import State
 from ..vehicle.car import Car
+from .disturbances import Disturbances
 from .parameter_filter import DISTURBANCES, ParameterFilter
+from .pose_noise import PoseNoise
 from .settings import EstimatorSettings
 from .unknowns import FACTORS, NAMES, unknowns_of
 
 _SLOWEST = 1.2  # blend speeds, below which the model is not meant to be right
 _LONGEST_GAP = 0.12  # s without a pose, after which the motion starts anew
+_LONGEST_COAST = 0.3  # s
 _COMMANDS_EXPIRE = 0.1  # s after the end of the last ramp
 _PROBATION = 0.25  # s of calm motion after a start, before it teaches anything
+_FIRST_VELOCITIES = 0.02  # s at full grip, by which the velocities of a start may be wrong
 _CHECKPOINT = 0.1  # s between checkpoints
 _POSE_GATE = 40.0  # chi-square with three degrees of freedom
-_FOREIGN = (0.08, 0.2, 0.2)  # of the grip; a larger sudden disturbance is not the car's own
-_FOREIGN_DEVIATIONS = 6.0  # and it must also be this many times the usual one
 _PERSISTENT = 1.5  # s of interference after which it is the car that has changed
-_DISTURBANCE = (0.01, 0.03, 0.5)  # of the grip: the least, first and largest deviation
 _LEARNER_DISTURBANCE = 0.015  # of the grip, at most
 _POSITION_BLUR, _YAW_BLUR = 0.002, 0.006  # s^2, from an acceleration to the error of a pose
-_NOISE_RATE, _LARGEST_RATIO = 1.5, 8.0  # 1/s; how fast that deviation follows the evidence
-_RECENT, _USUAL = 0.3, 5.0  # s over which disturbances are averaged
-_SURPRISE_DRIFT = 3e5  # times the usual drift, for each unit of (disturbance / grip)^2 in excess
-_SURPRISING, _LARGEST_DRIFT = 4.0, 100.0  # times the usual mean square, and the usual drift
-_PARKED_DRIFT = 20.0  # times the usual drift: tyres and batteries are changed on a parked car
+# Factors on the usual drift. Tyres and batteries are changed while a car is parked.
+_DRIFT_PER_SURPRISE, _LARGEST_DRIFT, _PARKED_DRIFT = 3e5, 100.0, 20.0
 _WORKING_SLOPE = 0.4  # d log(force) / d log(B) of a tyre at about 85 % of its peak
 _HANDOVERS, _LONGEST_HANDOVER = 31, 0.1  # how many are kept, and s
 _REPORT_PERIOD = 0.1  # s
@@ -56,24 +54,26 @@ class Calibrator:
 
     It learns only from a car that is driven forwards and seen. A sudden force, as from a wall or a
     hand, undoes the last 0.3 s and pauses it. Prediction errors that grow widen its uncertainty.
+
+    It runs two filters. The tracker follows each pose, and gives the motion and the disturbances.
+    That would fit a real car's parameters to its vibrations. So the learner, whose estimates are
+    reported, takes those for noise of the poses, and fits what the car does over longer times.
     """
 
     def __init__(self, settings: EstimatorSettings, car: Car) -> None:
-        self._car, self._grip = car, car.grip
+        self._car, self._disturbances = car, Disturbances(car)
         self._unknowns = unknowns_of(car, settings.command_delay)
-        noise = np.array((settings.position_noise, settings.position_noise, settings.yaw_noise))
+        self._noise = PoseNoise(settings)
+        noise = self._noise.deviations
         self._filters = [ParameterFilter(car, self._unknowns, noise) for _ in range(2)]
         self._tracker, self._learner = self._filters
-        self._noise, self._largest_disturbance = noise, _LEARNER_DISTURBANCE * np.array(car.grip)
-        self._tracker.disturbance[:] = _DISTURBANCE[1] * np.array(car.grip)
+        self._grip = np.array(car.grip)
+        self._tracker.disturbance[:] = self._disturbances.deviations
         self._tune_learner()
-        self._first_spread = np.append(2 * noise, 0.02 * np.array(car.grip))
         self._variances = self._tracker.covariance.diagonal()[DISTURBANCES]
         limits = [car.declarations().get(name) for name in NAMES]
         self._limits = np.array([(n.low, n.high) if n else (0, np.inf) for n in limits]).T
         self._handovers: deque[float] = deque(maxlen=_HANDOVERS)
-        self._recent = self._usual = 0.0  # mean squares of disturbance / grip
-        self._averaged = _RECENT  # s that the usual one covers
         self._interference = 0.0  # s of driving for which it has gone on
         self.forget_time()
 
@@ -107,16 +107,19 @@ class Calibrator:
         if elapsed < 0.0:
             return
         self._time = time
+        if self._noise.add(pose):
+            self._tracker.pose_noise[:] = self._noise.deviations
+            self._tune_learner()
         if elapsed > _LONGEST_GAP or not self._running:
+            spread = np.append(2 * self._noise.deviations, _FIRST_VELOCITIES * self._grip)
             for each in self._filters:
-                each.start(time, np.append(pose, motion[State.VX :]), self._first_spread)
+                each.start(time, np.append(pose, motion[State.VX :]), spread)
             self._running, self._calm_from = True, time + _PROBATION
         driven = time < self._driven_until
         moving = driven and self._tracker.mean[State.VX] > _SLOWEST * self._car.blend_speed
         self._learning = bool(moving and time >= self._calm_from)
         if moving:
-            surprise = max(self._recent - _SURPRISING * self._usual, 0.0)
-            drift = min(1.0 + _SURPRISE_DRIFT * surprise, _LARGEST_DRIFT)
+            drift = min(1.0 + _DRIFT_PER_SURPRISE * self._disturbances.surprise, _LARGEST_DRIFT)
         else:
             drift = 1.0 if driven else _PARKED_DRIFT
         if self._learning and time >= self._checkpoint_time + _CHECKPOINT:
@@ -131,13 +134,13 @@ class Calibrator:
         if moving:
             self._watch(min(elapsed, _LONGEST_GAP), distance)
         else:
-            self._running = distance < _POSE_GATE
+            self._running, self._checkpoint_time = distance < _POSE_GATE, -math.inf
             for each in self._filters:
                 each.drop_checkpoints()
 
     def motion(self, now: float) -> list[float] | None:
         """The calibrated model's motion at `now`, unless it does not follow the car at present."""
-        if self._running and self._learning and now - self._time <= 2.5 * _LONGEST_GAP:
+        if self._running and self._learning and now - self._time <= _LONGEST_COAST:
             return self._tracker.motion(now)
         return None
 
@@ -154,26 +157,32 @@ class Calibrator:
         values = np.clip(self._unknowns.values(self._learner.estimates), *self._limits)
         deviations = np.sqrt(covariance.diagonal())
         deviations[: len(FACTORS)] *= values[: len(FACTORS)]
-        front, rear, timing = np.sqrt((_ERRORS @ covariance * _ERRORS).sum(axis=1)).tolist()
         return Calibration(
             now,
             dict(zip(NAMES, values.tolist(), strict=True)),
             dict(zip(NAMES, deviations.tolist(), strict=True)),
             statistics.median(self._handovers or (0.0,)),
-            max(front, rear),
-            timing,
-            math.sqrt(max(self._recent, self._usual)),
+            *self._errors(),
+            self._disturbances.size,
             self._learning and now - self._time <= _LONGEST_GAP,
         )
 
+    def _errors(self) -> tuple[float, float]:
+        """The deviations of the less known axle's grip, and of delay + steer_lag."""
+        front, rear, timing = (_ERRORS @ self._learner.spread * _ERRORS).sum(axis=1).tolist()
+        return math.sqrt(max(front, rear)), math.sqrt(timing)
+
     def _tune_learner(self) -> None:
         """Take what the disturbances do to a pose in a moment as noise of the pose."""
-        along, across, turning = self._tracker.disturbance.tolist()
+        found, self._grip_error = self._tracker.disturbance, self._errors()[0]
+        along, across, turning = found.tolist()
         blur = np.array((*[_POSITION_BLUR * max(along, across)] * 2, _YAW_BLUR * turning))
-        np.maximum(self._noise, blur, out=self._learner.pose_noise)
-        np.minimum(
-            self._tracker.disturbance, self._largest_disturbance, out=self._learner.disturbance
-        )
+        np.maximum(self._noise.deviations, blur, out=self._learner.pose_noise)
+        # The filter's linearisation errs by the square of its error. Without that term it would
+        # be sure of a wrong grip before it has found a long lag.
+        shares = np.minimum(found / self._grip, _LEARNER_DISTURBANCE)
+        shares[1:] += self._grip_error**2
+        self._learner.disturbance[:] = shares * self._grip
 
     def _time_handover(self) -> None:
         """The two topics arrive in either order, and a ramp is known again by its rates."""
@@ -184,27 +193,20 @@ class Calibrator:
 
     def _watch(self, elapsed: float, distance: float) -> None:
         """Judge the disturbances of a moving car: are they noise, a change, or interference?"""
-        found, deviations = self._tracker.mean[DISTURBANCES].tolist(), self._tracker.disturbance
-        foreign, square = not distance < _POSE_GATE, 0.0
-        for axis, (value, deviation, variance, grip) in enumerate(
-            zip(found, deviations.tolist(), self._variances.tolist(), self._grip, strict=True)
-        ):
-            share = value / grip if math.isfinite(value) else 1.0
-            usual = _FOREIGN_DEVIATIONS * math.sqrt(self._usual)
-            foreign |= abs(share) > max(_FOREIGN[axis], usual)
-            square += share**2 / 3
-            # An estimate's mean square is the true variance less that of its own error.
-            expected = max(deviation**2 - variance, 0.1 * deviation**2)
-            ratio = (share * grip) ** 2 / expected if distance < _POSE_GATE else math.inf
-            deviation *= math.exp(_NOISE_RATE * elapsed * (min(ratio, _LARGEST_RATIO) - 1) / 2)
-            deviations[axis] = min(max(deviation, _DISTURBANCE[0] * grip), _DISTURBANCE[2] * grip)
-        self._recent += (min(square, 1.0) - self._recent) * elapsed / _RECENT
-        patient = self._interference < _PERSISTENT
-        if self._learning or not patient:
-            self._averaged = min(self._averaged + elapsed, _USUAL)
-            self._usual += (min(square, 1.0) - self._usual) * elapsed / self._averaged
-        change = -elapsed if self._learning else elapsed
-        self._interference = min(max(self._interference + change, 0.0), 2 * _PERSISTENT)
+        state, disturbances = self._tracker.mean.tolist(), self._disturbances
+        found, patient = state[DISTURBANCES], self._interference < _PERSISTENT
+        foreign = not distance < _POSE_GATE or disturbances.are_foreign(
+            found, state, self._grip_error
+        )
+        if distance < _POSE_GATE:
+            usual = not patient or (self._learning and not foreign)
+            disturbances.observe(elapsed, found, self._variances.tolist(), usual=usual)
+        else:
+            disturbances.widen(elapsed)
+        self._tracker.disturbance[:] = disturbances.deviations
+        self._interference = max(self._interference + (-elapsed if self._learning else elapsed), 0)
+        if self._interference >= _PERSISTENT and not self._learning:
+            self._interference = 2 * _PERSISTENT  # time to learn the changed car
         if foreign and (patient or not distance < math.inf):
             for each in self._filters:
                 each.roll_back()

@@ -23,6 +23,7 @@ DISTURBANCES = slice(MOTION_SIZE, MOTION_SIZE + 3)
 UNKNOWNS = slice(DISTURBANCES.stop, None)
 _MEMORY = 0.15  # s for which a disturbance lasts
 _JITTER = 0.001  # of the grip in sqrt(s): the white noise on the velocities
+_FAINT = 0.05  # of the grip: a side force that says nothing of the tyres
 _COMMANDS, _CHECKPOINTS = 512, 3
 
 
@@ -95,6 +96,7 @@ class ParameterFilter:
             pose_noise=self.pose_noise,
             jitter=np.concatenate((0.2 * pose_noise, _JITTER * np.array(car.grip))),
             disturbance=self.disturbance,
+            faint=_FAINT * np.array(car.grip),
             memory=_MEMORY,
             stiffness=car.fastest_mode,
             blend_speed=car.blend_speed,

@@ -5,6 +5,7 @@ from .corridor import Corridor
 from .final_heading import FinalHeading
 from .limits import VehicleLimits
 from .progress import Progress
+from .reserve import Reserve
 from .slide import Slide
 from .term import Term
 
@@ -15,6 +16,7 @@ RACING_TERMS: tuple[type[Term], ...] = (
     Progress,
     FinalHeading,
     VehicleLimits,
+    Reserve,
     Corridor,
 )
 

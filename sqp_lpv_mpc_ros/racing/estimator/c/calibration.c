@@ -10,6 +10,7 @@
 enum { X, Y, YAW, VX, VY, YAW_RATE, MOTION, MOVING = MOTION + 3, SIZE = MOVING + UNKNOWNS };
 enum { DELAY = SIZE - 3, LAGS, IN_MODEL = UNKNOWNS - 3, COLUMNS = MOTION + 2 + IN_MODEL };
 enum { STAMP, FIRST, RATE = FIRST + 2, DURATION = RATE + 2, COMMAND };
+_Static_assert(INERTIA == 0 && DR == 4, "the unknowns begin with the inertia and the tyres");
 #define LONGEST_STEP 0.0105  // s
 #define MOST_STEPS 2000
 #define LAG_STEP 1e-4  // s, of the difference quotient
@@ -24,6 +25,7 @@ struct filter {
   const double *pose_noise;        // standard deviations
   const double *jitter;            // density of the white noise on each part of the motion
   const double *disturbance;       // standard deviations
+  const double *faint;             // accelerations that the noise of the motion alone can feign
   double memory;                   // s for which a disturbance lasts
   double stiffness, blend_speed;   // the model's fastest decay rate at rest, and where that ends
   int capacity, oldest, count;
@@ -121,6 +123,12 @@ static void transition(const struct filter *f, const double *middle, const struc
       a[i][DELAY] += jacobian[i][MOTION + c] * by_delay[c];
       a[i][LAGS + c] = jacobian[i][MOTION + c] * by_lag[c];
     }
+  }
+  // On a straight the slip angles are noise, from which a plain filter learns ever stiffer tyres.
+  for (int j = MOVING + INERTIA; j <= MOVING + DR; j++) {
+    const double side = a[VY][j] / f->faint[1], turn = a[YAW_RATE][j] / f->faint[2];
+    const double clear = pow(side * side + turn * turn, 2);
+    for (int i = VX; i < MOTION; i++) a[i][j] *= clear / (1 + clear);
   }
   memset(change, 0, sizeof a);
   for (int order = 4; order > 0; order--) {
