@@ -25,6 +25,7 @@ from .ros import connect
 
 if TYPE_CHECKING:
     from ..config import Config
+    from ..hardware.probes import MocapProbe
 
 _OK, _WARNING, _FAILED, _SKIPPED = "ok", "warning", "failed", "skipped"
 _HARMLESS_DELAY = 0.01  # s, a third of the default control period
@@ -96,9 +97,16 @@ def run(
         "qtm": lambda: _Finding(_SKIPPED, "name its computer with --qtm or in --config"),
         "car": lambda: _Finding(_SKIPPED, "name the address it sends to with --radio or --config"),
     }
-    if named("mocap_bridge.host"):
+    if settings.mocap_bridge.source != "qualisys":
+        checks["qtm"] = lambda: _Finding(_SKIPPED, "the poses have another source")
+        checks["poses"] = lambda: _poses(settings, timeout, namespace)
+    elif named("mocap_bridge.host"):
         checks["qtm"] = lambda: _qtm(settings, timeout, named("mocap_bridge.body"))
-    if named("car_interface.address"):
+    if settings.car_interface.link == "ackermann":
+        checks["car"] = lambda: _ackermann(settings.car_interface.topic, timeout, namespace)
+    elif settings.car_interface.link != "chronos":
+        checks["car"] = lambda: _Finding(_SKIPPED, "a link of your own is not checked")
+    elif named("car_interface.address"):
         checks["car"] = lambda: _car(settings, timeout)
     _report(_run_all(checks), as_json)
 
@@ -233,6 +241,20 @@ def _qtm(settings: Config, timeout: float, body_named: bool) -> _Finding:
     found = f"protocol {probe.protocol}, bodies {', '.join(map(repr, probe.bodies))}"
     if not body_named and body not in probe.bodies:
         return _Finding(_WARNING, f"{found}; name the car's with --body", facts)
+    return _judge_poses(probe, found, body, facts)
+
+
+def _poses(settings: Config, timeout: float, namespace: str) -> _Finding:
+    bridge = settings.mocap_bridge
+    with connect(namespace) as remote:
+        from ..nodes.client.probes import probe_source
+
+        probe = probe_source(remote, bridge, timeout)
+    facts = {"type": probe.protocol, "pose": probe.pose, "rate": probe.rate}
+    return _judge_poses(probe, probe.protocol or bridge.source, bridge.body, facts)
+
+
+def _judge_poses(probe: MocapProbe, found: str, body: str, facts: Mapping[str, Any]) -> _Finding:
     if probe.pose is None:
         return _Finding(_FAILED, f"{found}; {probe.problem}", facts)
     found += "; {!r} is at x {:.3f} m, y {:.3f} m, yaw {:.3f} rad".format(body, *probe.pose)
@@ -240,6 +262,18 @@ def _qtm(settings: Config, timeout: float, body_named: bool) -> _Finding:
     if probe.occluded:
         return _Finding(_WARNING, f"{found}; hidden in {probe.occluded:.0%} of the frames", facts)
     return _Finding(_OK, found, facts)
+
+
+def _ackermann(topic: str, timeout: float, namespace: str) -> _Finding:
+    with connect(namespace) as remote:
+        from ..nodes.client.probes import listeners
+        from ..nodes.links.ackermann import drive_message_type
+
+        drive_message_type()
+        nodes = listeners(remote, topic, timeout)
+    if not nodes:
+        return _Finding(_FAILED, f"nothing subscribes to {topic}; start the car's driver")
+    return _Finding(_OK, f"{topic} is read by {', '.join(nodes)}", {"subscribers": nodes})
 
 
 def _car(settings: Config, timeout: float) -> _Finding:

@@ -14,11 +14,11 @@ from .qualisys.rigid_bodies import Pose
 from .settings import CarInterfaceSettings, MocapSettings
 
 _POLL = 0.02  # s
-_ENOUGH = 50  # frames or packets to tell a rate from
+ENOUGH = 50  # frames or packets to tell a rate from
 
 
 class MocapProbe(NamedTuple):
-    """What QTM gave. `problem` says why there is no `pose`."""
+    """What a pose source gave. `problem` says why there is no `pose`."""
 
     protocol: str  # empty if there was no connection
     bodies: tuple[str, ...]
@@ -45,16 +45,23 @@ def probe_mocap(settings: MocapSettings, timeout: float) -> MocapProbe:
     client = QualisysClient(settings, lambda captured, pose: frames.append((captured, pose)))
     client.start()
     with contextlib.closing(client):
-        _wait(lambda: len(frames) >= _ENOUGH, timeout)
-        problem = client.problem
+        _wait(lambda: len(frames) >= ENOUGH, timeout)
+        problem = client.problem or "QTM sends no frames"
+    return summarise_frames(client.version, client.bodies, frames, problem)
+
+
+def summarise_frames(
+    protocol: str, bodies: tuple[str, ...], frames: list[tuple[float, Pose | None]], problem: str
+) -> MocapProbe:
+    """The probe of a source that gave these `frames`, and last had this `problem`."""
     poses = [pose for _, pose in frames if pose is not None]
     return MocapProbe(
-        client.version,
-        client.bodies,
+        protocol,
+        bodies,
         poses[-1] if poses else None,
         _rate([captured for captured, _ in frames]),
         1 - len(poses) / len(frames) if frames else 0.0,
-        "" if poses else problem or "QTM sends no frames",
+        "" if poses else problem,
     )
 
 
@@ -65,7 +72,7 @@ def probe_radio(settings: CarInterfaceSettings, timeout: float) -> RadioProbe:
 
     def enough() -> bool:
         readings.extend(radio.receive())
-        return len(readings) >= _ENOUGH
+        return len(readings) >= ENOUGH
 
     with contextlib.closing(radio):
         _wait(enough, timeout)

@@ -1,21 +1,21 @@
-"""The car_interface node: turns commands into radio set-points, unless that is unsafe."""
+"""The car_interface node: turns commands into the car's set-points, unless that is unsafe."""
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import time
 from collections.abc import Mapping
 from typing import Any
 
-from sensor_msgs.msg import BatteryState
+from sensor_msgs.msg import BatteryState, Joy
 
 from sqp_lpv_mpc_ros.msg import SafetyState, StopPlan, StopReport
 
 from ..errors import InputError, RunError
+from ..hardware.car_link import Demand, Reading, open_link
 from ..hardware.chronos.battery import Battery
-from ..hardware.chronos.radio import Radio, Reading
 from ..hardware.clocks import system_time
+from ..hardware.joystick import Joystick, ManualDriver
 from ..hardware.settings import CarInterfaceSettings
 from ..racing.commands import Command
 from ..racing.estimate import Estimate
@@ -23,6 +23,7 @@ from ..racing.safety import Fault, FaultKind, Gate, Mode, faults
 from .base import BaseNode, Health
 from .launch.process import run_node
 from .launch.scheduling import Priority
+from .links.names import resolve_topic
 from .messages import topics, wire
 from .messages.convert import header
 from .messages.senders import OneSender
@@ -32,7 +33,6 @@ _SAFETY_PERIOD = 0.2  # s
 _SLOW_PERIOD = 1.0  # s, for the battery and the look for other controllers
 _SOONEST = 0.001  # s from one tick to the next
 _LAST_WORDS = 5  # neutral set-points on the way out, as the air may lose some
-_RESTARTED = "the car has restarted on another port; arm connects to it"
 _UNMEASURED = ("temperature", "charge", "capacity", "design_capacity", "percentage")
 
 
@@ -46,9 +46,12 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
         if self.get_parameter("use_sim_time").value:
             raise InputError("car_interface cannot use_sim_time: the car moves in real time")
         settings = self.settings
-        self._car = settings.load_car()
-        self._gate = Gate(settings, settings.load_track(), self._car)
-        self._radio = Radio((settings.address, settings.port), settings.car_address)
+        settings.check_auto_arm()
+        car, track = settings.load_car(), settings.load_track()
+        self._link = open_link(settings, car, self)
+        self._gate = Gate(settings, track, car, holds_speed=self._link.holds_speed)
+        self._joystick = Joystick(settings.joystick)
+        self._driver = ManualDriver(self._joystick, settings, car)
         self._battery = Battery(settings.low_battery)
         self._sender = OneSender(self, topics.COMMAND.name, max(settings.timeout, 0.5))
         self._rivalry: Fault | None = None
@@ -73,6 +76,9 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
         )
         self.subscribe(topics.STOP_PLAN, self._on_stop_plan, wakes=False)
         self.subscribe(topics.OCCLUSION, self._on_occlusion, wakes=False)
+        if settings.joystick.topic:
+            name = resolve_topic(self, settings.joystick.topic)
+            self.create_subscription(Joy, name, self._on_joy, topics.STREAM)
         self.serve(topics.ARM, self._arm)
         self.serve(topics.STOP, lambda: self._stop(faults.STOP_REQUEST))
         self.serve(topics.STOP_NOW, lambda: self._stop(faults.STOP_NOW_REQUEST))
@@ -83,17 +89,13 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
         self.every(_SLOW_PERIOD, self._look_for_rivals)
 
     def health(self) -> Health:
-        safety, radio = self._gate.safety, self._radio
+        safety = self._gate.safety
         warnings = [self._battery.warning, self._rivalry.text if self._rivalry else ""]
-        if radio.car is None:
-            warnings.append("waiting for the car to send to UDP {}:{}".format(*radio.address))
+        if problem := self._link.problem():
+            warnings.append(problem)
         elif not safety.driving:
             warnings.append(self._blocker())
-        values = {
-            "mode": safety.mode.name.lower(),
-            "car": "{}:{}".format(*radio.car) if radio.car else "",
-            **dataclasses.asdict(radio.counts),
-        }
+        values = {"mode": safety.mode.name.lower(), **self._link.details()}
         error = safety.fault.text if safety.fault and safety.fault.kind != FaultKind.STOP else ""
         unsaid = dict.fromkeys(text for text in warnings if text not in error)
         return Health("; ".join(unsaid), error, values)
@@ -109,17 +111,17 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
         self._gate.stop(faults.SHUTDOWN._replace(at_once=True))
         self._gate.update(time.monotonic())
         for _ in range(_LAST_WORDS):
-            self._radio.send(*self._car.to_radio(0.0, 0.0))
+            self._link.send(Demand(time.monotonic()))
             time.sleep(0.004)
         self._announce()
-        self._radio.close()
+        self._link.close()
 
     def _arm(self) -> str:
         self._tick()
         gate = self._gate
         if not gate.safety.driving and (fault := self._own_blocker()):
             raise RunError(f"cannot arm: {fault.text}")
-        if not gate.safety.driving and (heard := self._radio.follow_restart(time.monotonic())):
+        if not gate.safety.driving and (heard := self._link.reconnect(time.monotonic())):
             gate.hear_car(heard)
         gate.arm(time.monotonic())
         self._announce()
@@ -145,24 +147,41 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
             time.monotonic(), info, may_change=not self._gate.safety.driving
         ):
             return
+        if self._joystick.manual:
+            return
         self.catch_up()
         now = time.monotonic()
         self._gate.hear_command(now, command, system_time(now) - command.stamp)
         self._send_timer.reset()
         self._update(always_publish=True)
 
+    def _on_joy(self, message: Joy) -> None:
+        now, joystick = time.monotonic(), self._joystick
+        asks_to_arm = joystick.hear(now, message.axes, message.buttons)
+        if (fault := joystick.fault(now)) and self._gate.safety.driving:
+            self._stop(fault)
+        elif asks_to_arm:
+            try:
+                self._arm()
+            except RunError as error:
+                self.get_logger().warning(str(error))
+
     def _tick(self) -> None:
         self.catch_up()
         self._update(always_publish=False)
 
     def _update(self, *, always_publish: bool) -> None:
-        gate, received = self._gate, self._radio.receive()
+        gate, received = self._gate, self._link.receive()
         if received:
             gate.hear_car(received[-1].arrival, received[-1].telemetry.wheel_speeds)
         now = time.monotonic()
+        gate.safety.interlock = self._interlock(now)
+        if not self._link.has_telemetry:
+            gate.hear_car(now)
+        if self._joystick.manual:
+            gate.hear_command(now, self._driver.command(now, gate.safety.fresh_estimate(now)), 0.0)
         changed = gate.update(now)
-        # The car holds each set-point until the next, so take the ramp at the middle of that time.
-        self._radio.send(*self._car.to_radio(*gate.setpoint(now + 0.5 / self.settings.send_rate)))
+        self._link.send(Demand.of(gate, now, 1 / self.settings.send_rate))
         self._wake_for_deadline(now)
         if changed or always_publish or gate.overriding:
             self._publish_applied(now)
@@ -172,6 +191,11 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
             self._battery.add(reading.telemetry)
         if received and self.settings.sensor_rate and now >= self._next_sensors:
             self._publish_sensors(now, received[-1])
+
+    def _interlock(self, now: float) -> Fault | None:
+        if not self._link.has_telemetry and (problem := self._link.problem()):
+            return Fault(FaultKind.RADIO, problem)
+        return self._joystick.fault(now) if self.settings.joystick.topic else None
 
     def _wake_for_deadline(self, now: float) -> None:
         """Tick early if a silence runs out first, so that `send_rate` adds nothing to it."""
@@ -198,7 +222,7 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
         now = time.monotonic()
         if fault := self._own_blocker():
             return fault.text
-        return _RESTARTED if self._radio.has_restarted(now) else self._gate.blocker(now)
+        return self._link.arming_hint(now) or self._gate.blocker(now)
 
     def _announce(self) -> None:
         safety, stamp = self._gate.safety, header(self.now(), "")
@@ -222,7 +246,7 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
         ramp = self._gate.ramp.continued(now)
         data = wire.write_command(ramp._replace(stamp=system_time(now)))
         self._applied.publish(data)
-        if self._gate.overriding:
+        if self._gate.overriding or (self._joystick.manual and self._gate.safety.driving):
             self._overrides.publish(data)
 
     def _publish_sensors(self, now: float, reading: Reading) -> None:

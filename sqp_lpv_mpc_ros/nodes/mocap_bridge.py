@@ -1,4 +1,4 @@
-"""The mocap_bridge node: the car's pose from QTM, stamped with its capture time."""
+"""The mocap_bridge node: the car's pose from its pose source, stamped with its capture time."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ from typing import Any
 
 from sqp_lpv_mpc_ros.msg import NodeSettings
 
+from ..hardware.bodies import Pose
 from ..hardware.clocks import system_time
-from ..hardware.qualisys import QualisysClient
-from ..hardware.qualisys.rigid_bodies import Pose
+from ..hardware.pose_source import open_source
 from ..hardware.settings import MocapSettings
 from .base import BaseNode, Health
 from .launch.process import run_node
@@ -21,7 +21,7 @@ _LASTING = 2.0  # s after which a problem is more than an occlusion or a start-u
 
 
 class MocapBridge(BaseNode[MocapSettings]):
-    """Publishes from the client's thread, so a pose waits for no executor."""
+    """Publishes from the source's own thread, if it has one, so a pose waits for no executor."""
 
     priority = Priority.LINK
 
@@ -32,21 +32,16 @@ class MocapBridge(BaseNode[MocapSettings]):
         self._frame = topics.MAP_FRAME
         self._poses_logged = 0
         self.subscribe(topics.NODE_SETTINGS, self._take_frame_name)
-        self._client = QualisysClient(self.settings, self._on_frame)
-        self._client.start()
+        self._source = open_source(self.settings, self._on_frame, self)
         self.every(_LASTING, self._log_lasting_problem)
 
     def health(self) -> Health:
-        client = self._client
-        values = {
-            **dataclasses.asdict(client.counts),
-            "protocol": client.version,
-            "bodies": ", ".join(client.bodies),
-        }
-        return Health(warning=client.problem, values=values)
+        source = self._source
+        values = {**dataclasses.asdict(source.counts), **source.details()}
+        return Health(warning=source.problem, values=values)
 
     def close(self) -> None:
-        self._client.close()
+        self._source.close()
 
     def _take_frame_name(self, settings: NodeSettings) -> None:
         self._frame = to_map_frame(settings) or self._frame
@@ -58,9 +53,9 @@ class MocapBridge(BaseNode[MocapSettings]):
             self._poses.publish(wire.write_pose(system_time(captured), self._frame, *pose))
 
     def _log_lasting_problem(self) -> None:
-        poses = self._client.counts.poses
-        if poses == self._poses_logged and (problem := self._client.problem):
-            self.warn("qtm", problem)
+        poses = self._source.counts.poses
+        if poses == self._poses_logged and (problem := self._source.problem):
+            self.warn("source", problem)
         self._poses_logged = poses
 
 

@@ -8,11 +8,14 @@ from typing import Any
 
 from ..hardware.clocks import system_time
 from ..racing.estimate import Estimate
+from ..sim.ackermann_car import AckermannCar
 from ..sim.lab import SimulatedLab
 from ..sim.settings import ONE_SHOT_FAULTS, Faults, SimulatorSettings
 from .base import BaseNode, Health
 from .launch.process import run_node
 from .launch.scheduling import Priority
+from .links.ackermann import drive_message_type
+from .links.names import resolve_topic
 from .messages import topics
 from .messages.convert import laps_message, state_message
 from .messages.parameters import to_parameter
@@ -35,6 +38,9 @@ class Simulator(BaseNode[SimulatorSettings]):
         self._fired.trigger()
         self._lab = SimulatedLab(self.settings, track, car, time.monotonic())
         self._lock = threading.Lock()
+        if self.settings.drive_topic:
+            name = resolve_topic(self, self.settings.drive_topic)
+            self.create_subscription(drive_message_type(), name, self._on_drive, topics.STREAM)
         self._failure: Exception | None = None
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
@@ -72,6 +78,11 @@ class Simulator(BaseNode[SimulatorSettings]):
         self._lab.close()
         if self._failure is not None:
             raise self._failure
+
+    def _on_drive(self, message: Any) -> None:
+        if isinstance(car := self._lab.car, AckermannCar):
+            with self._lock:
+                car.hear(time.monotonic(), message.drive.speed, message.drive.steering_angle)
 
     def _run(self) -> None:
         try:

@@ -10,6 +10,7 @@ Our frame is right-handed with z up. Another frame is turned into it, and so are
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -51,6 +52,12 @@ def floor_points(positions: Array, up_axis: str = "z") -> Array:
     """x and y on the floor. The height is not read, so it may be NaN."""
     turn = _TURNS[up_axis][:2]
     return np.asarray(positions, dtype=float)[..., abs(turn).argmax(axis=1)] * turn.sum(axis=1)
+
+
+@functools.cache
+def floor_axes(up_axis: str) -> tuple[tuple[int, float], ...]:
+    """For each of our x, y and z: the index of the mocap's axis that it is, and its sign."""
+    return tuple((int(abs(row).argmax()), float(row.sum())) for row in _TURNS[up_axis])
 
 
 def up_axis_from_path(positions: Array, assumed: str = "z") -> str:

@@ -1,4 +1,4 @@
-"""The simulated lab in real time: a car on a track, seen by QTM and driven by radio."""
+"""The simulated lab in real time: a car on a track, seen by QTM and driven by its link."""
 
 from __future__ import annotations
 
@@ -7,11 +7,13 @@ import numpy as np
 from ..racing.track import Track
 from ..racing.track.referee import Referee
 from ..racing.vehicle.car import Car
+from .ackermann_car import AckermannCar
 from .cameras import Cameras
 from .car_emulator import CarEmulator
 from .plant import Plant
 from .sensors import Sensors
 from .settings import SimulatorSettings, start_motion
+from .speed_loop import SpeedLoopPlant
 
 _LONGEST_SLEEP = 0.0125  # s; telemetry leaves in batches, which saves most wake-ups
 
@@ -25,7 +27,8 @@ class SimulatedLab:
 
     def __init__(self, settings: SimulatorSettings, track: Track, car: Car, now: float) -> None:
         self.time = now  # how far the plant has got
-        self.plant = Plant(car, start_motion(settings, track), settings.actuator_lag)
+        start = car, start_motion(settings, track), settings.actuator_lag
+        self.plant = SpeedLoopPlant(*start, settings) if settings.drive_topic else Plant(*start)
         self.referee = Referee.for_car(track, car)
         self._track = track
         self._started = False
@@ -35,7 +38,11 @@ class SimulatedLab:
         )
         sensors = Sensors(settings, car, noise)
         self.cameras = Cameras(settings, sensors, optics, now)
-        self.car = CarEmulator(settings, self.plant, sensors, air, now)
+        self.car = (
+            AckermannCar(settings, self.plant, air, now)
+            if settings.drive_topic
+            else CarEmulator(settings, self.plant, sensors, air, now)
+        )
         self.inject(settings, now)
 
     def inject(self, settings: SimulatorSettings, now: float) -> None:

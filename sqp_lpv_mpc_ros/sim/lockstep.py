@@ -11,6 +11,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..hardware.settings import CarInterfaceSettings
+from ..hardware.speed_reference import SpeedReference
 from ..racing.commands import Command, Setpoint
 from ..racing.controller import Controller
 from ..racing.controller.settings import MpccSettings
@@ -24,10 +25,11 @@ from ..racing.track.referee import Referee
 from ..racing.vehicle import State
 from ..racing.vehicle.car import Car
 from .faults import ScheduledFault, joint_effect, parse_faults
-from .lockstep_car import LockStepCarInterface
+from .lockstep_car import LockStepAckermann, LockStepCarInterface
 from .lockstep_links import IdealLinks, Links, check_faults
 from .plant import Plant
 from .settings import SimulatorSettings, start_motion
+from .speed_loop import SpeedLoopPlant
 
 _JUDGING_PERIOD = 0.012  # s between the referee's looks, where there are no mocap frames
 _SETTLING = 0.3  # s that the car stands, while the estimator settles
@@ -126,10 +128,13 @@ class Simulation:
             mpcc = mpcc.without_delay()
         self.track, car, plant = mpcc.load_track(), mpcc.load_car(), plant or lab.load_plant()
         self.controller = Controller(mpcc, self.track, car)
-        self.plant = Plant(plant, start_motion(lab, self.track), 0.0 if ideal else lab.actuator_lag)
+        self._holds_speed = holds_speed = link.link == "ackermann"
+        start = plant, start_motion(lab, self.track), 0.0 if ideal else lab.actuator_lag
+        self.plant = SpeedLoopPlant(*start, lab) if holds_speed else Plant(*start)
         self.referee = Referee.for_car(self.track, plant)
         own_track = link.track not in (mpcc.track, SafetySettings.track)
-        self.gate = Gate(link, link.load_track() if own_track else self.track, car)
+        gate_track = link.load_track() if own_track else self.track
+        self.gate = Gate(link, gate_track, car, holds_speed=holds_speed)
         self.failure = ""
         self._car, self._lab = car, lab
         self._time, self._steps = 0.0, 0
@@ -144,8 +149,14 @@ class Simulation:
             self._links = IdealLinks(self.plant, self.gate, self.estimator)
         else:
             self.estimator = estimator = Estimator(config.estimator, car)
-            self._links = Links(lab, plant, estimator, link.sensor_rate, -settling, self.gate)
-        self._interface = LockStepCarInterface(self.gate, self._links, link.send_rate, -settling)
+            sensor_rate = 0.0 if holds_speed else link.sensor_rate
+            self._links = Links(lab, plant, estimator, sensor_rate, -settling, self.gate)
+        wiring = self.gate, self._links, link.send_rate, -settling
+        self._interface = (
+            LockStepAckermann(*wiring, SpeedReference(car, link.speed_gains))
+            if holds_speed
+            else LockStepCarInterface(*wiring)
+        )
         self._start(math.ceil(settling / mpcc.period))
 
     @property
@@ -277,9 +288,10 @@ class Simulation:
             self._has_left = self.referee.clearance < -self.plant.car.width / 2
 
     def _on_the_car(self, setpoint: Setpoint) -> Setpoint:
-        throttle, steering = self._car.to_radio(*setpoint)
+        throttle, steering = setpoint if self._holds_speed else self._car.to_radio(*setpoint)
         limit = self._lab.steering_limit
-        return self.plant.car.from_radio(throttle, min(max(steering, -limit), limit))
+        torque, steer = self.plant.car.from_radio(throttle, min(max(steering, -limit), limit))
+        return throttle if self._holds_speed else torque, steer
 
     def _watch_progress(self) -> None:
         """End a race that is going nowhere, as the person who watches it would."""

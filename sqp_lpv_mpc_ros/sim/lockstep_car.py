@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 
+from ..hardware.car_link import Demand
 from ..hardware.chronos import WATCHDOG
+from ..hardware.speed_reference import SpeedReference
 from ..racing.commands import Command, CommandHistory
 from ..racing.safety import Gate
 from ..racing.stop_plan import StopPlan
+from . import speed_loop
 from .lockstep_links import IdealLinks, Links
 
 _RAMPS_IN_FLIGHT = 1024
@@ -18,6 +21,8 @@ class LockStepCarInterface:
 
     A car that hears nothing holds its last set-point until its watchdog cuts the motors.
     """
+
+    _watchdog = WATCHDOG
 
     def __init__(self, gate: Gate, links: Links | IdealLinks, send_rate: float, now: float) -> None:
         self.acting = CommandHistory(_RAMPS_IN_FLIGHT)
@@ -44,12 +49,15 @@ class LockStepCarInterface:
         links.deliver(now)
         running = "car_interface" not in links.paused
         if self._connected and not (running and links.faults.packet_loss < 1):
-            torque, steer = self.acting.in_force(math.inf).setpoint(now + links.latency)
-            self.acting.add(Command(now + links.latency, torque, steer))
-            self.acting.add(Command(now + links.latency + WATCHDOG, 0.0, steer))
+            self._start_watchdog(now + links.latency)
             self._connected = False
         if running:
             self._update(now, always_send=self._resend or not self._connected)
+
+    def _start_watchdog(self, time: float) -> None:
+        torque, steer = self.acting.in_force(math.inf).setpoint(time)
+        self.acting.add(Command(time, torque, steer))
+        self.acting.add(Command(time + self._watchdog, 0.0, steer))
 
     def _update(self, now: float, *, always_send: bool) -> None:
         if self._links.faults.packet_loss < 1:
@@ -60,3 +68,29 @@ class LockStepCarInterface:
             if arrived:
                 self.acting.add(arrived)
                 self._connected = True
+
+
+class LockStepAckermann(LockStepCarInterface):
+    """The same for the link `ackermann`: `acting` holds speeds, and the car sends nothing back."""
+
+    _watchdog = speed_loop.WATCHDOG
+
+    def __init__(
+        self,
+        gate: Gate,
+        links: Links | IdealLinks,
+        send_rate: float,
+        now: float,
+        reference: SpeedReference,
+    ) -> None:
+        super().__init__(gate, links, send_rate, now)
+        self._reference = reference
+
+    def _update(self, now: float, *, always_send: bool) -> None:
+        gate = self._gate
+        gate.hear_car(now)
+        gate.update(now)
+        setpoint = self._reference.setpoint(Demand.of(gate, now, self._send_period))
+        if arrived := self._links.send(gate.ramp.continued(now)):
+            self.acting.add(Command(arrived.stamp, *setpoint))
+            self._connected = True

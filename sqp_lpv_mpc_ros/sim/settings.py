@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..hardware.settings import PORTS, QTM_PORT, RADIO_PORT
+from ..hardware.settings import PORTS, QTM_PORT, RADIO_PORT, SPEED_GAINS
 from ..racing.track import Track
 from ..racing.track_and_car import TrackAndCarSettings
 from ..racing.vehicle.car import Car
@@ -130,6 +130,15 @@ class SimulatorSettings(TrackAndCarSettings):
     radio_port: int = setting(RADIO_PORT, "The loopback UDP port the car sends to", within=PORTS)
     start: Start = Start()
     faults: Faults = Faults()
+    drive_topic: str = setting(
+        "", "Play an Ackermann car on this topic, in place of a Chronos; `race` sets it by the link"
+    )
+    speed_gains: tuple[float, ...] = setting(
+        SPEED_GAINS,
+        "Acceleration per speed error of an Ackermann car: speeding up, slowing down",
+        "1/s",
+        within=(0.5, 100.0),
+    )
 
     def load_plant(self) -> Car:
         """Read the simulated car."""

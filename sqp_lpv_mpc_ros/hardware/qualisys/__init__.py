@@ -1,5 +1,6 @@
 """The client of Qualisys Track Manager (QTM)."""
 
-from .client import MocapCounts, QualisysClient
+from ..pose_source import MocapCounts
+from .client import QualisysClient
 
 __all__ = ["MocapCounts", "QualisysClient"]

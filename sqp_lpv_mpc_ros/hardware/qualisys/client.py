@@ -8,15 +8,15 @@ import math
 import struct
 import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from typing import Any
 
 from qtm_rt import QRTEvent, QRTPacket
 
 from ...errors import RunError
 from ..capture_clock import CaptureClock
+from ..pose_source import OnFrame, PoseSource
 from ..settings import MocapSettings
-from .rigid_bodies import BodyList, Pose, TrackFrame, compose, floor_pose, placement
+from .rigid_bodies import BodyList, rigid_body
 from .session import QtmSession
 
 _RETRY = 0.25  # s between connections, and between two questions to an idle QTM
@@ -32,35 +32,17 @@ _STAMPS_RESTART = (
 _BODIES_MAY_HAVE_CHANGED = (*_STAMPS_RESTART, QRTEvent.EventCameraSettingsChanged)
 
 
-@dataclass
-class MocapCounts:
-    """What has happened so far."""
+class QualisysClient(PoseSource):
+    """The pose source for QTM. It reports from a thread of its own, between `start` and `close`."""
 
-    connections: int = 0
-    poses: int = 0
-    occluded: int = 0  # frames without the car
-    dropped: int = 0  # frames that were malformed, too old, or for an unknown list of bodies
-
-
-class QualisysClient:
-    """Calls `on_frame(capture_time, pose)` from a thread of its own, between `start` and `close`.
-
-    The time is on the clock of `time.monotonic`. The pose is None when QTM has lost the car.
-    """
-
-    def __init__(
-        self, settings: MocapSettings, on_frame: Callable[[float, Pose | None], None]
-    ) -> None:
-        self.problem = f"connecting to QTM at {settings.host}:{settings.port}"  # empty when well
-        self.counts = MocapCounts()
+    def __init__(self, settings: MocapSettings, on_frame: OnFrame, node: Any = None) -> None:
+        super().__init__(settings, on_frame, node)
+        self.problem = f"connecting to QTM at {settings.host}:{settings.port}"
         self.version = ""
         self.bodies: tuple[str, ...] = ()
-        self._settings = settings
-        self._on_frame = on_frame
         self._wanted = [name for name in (settings.body, settings.track_body) if name]
         self._list: BodyList | None = None  # None unless it is current and has what we want
         self._clock = CaptureClock(settings.latency)
-        self._track = TrackFrame()
         self._last_frame = -math.inf
         self._late_since = math.inf
         self._wake = asyncio.Event()
@@ -74,6 +56,9 @@ class QualisysClient:
     def start(self) -> None:
         """Connect in the background."""
         self._thread.start()
+
+    def details(self) -> dict[str, object]:
+        return {"protocol": self.version, "bodies": ", ".join(self.bodies)}
 
     def close(self) -> None:
         """Hang up and end the thread."""
@@ -91,7 +76,7 @@ class QualisysClient:
 
     async def _keep_connected(self) -> None:
         while not self._closing:
-            session = QtmSession(self._settings.host, self._settings.port, self._on_event)
+            session = QtmSession(self.settings.host, self.settings.port, self._on_event)
             try:
                 await self._follow(session)
             except RunError as error:
@@ -106,9 +91,9 @@ class QualisysClient:
         self._take_list(await session.open())
         self.counts.connections += 1
         self.version = session.version
-        self._clock = CaptureClock(self._settings.latency)
+        self._clock = CaptureClock(self.settings.latency)
         self._last_frame, self._late_since = time.monotonic(), math.inf
-        await session.stream(self._settings.rate, self._on_packet)
+        await session.stream(self.settings.rate, self._on_packet)
         while session.connected and not self._closing:
             self._wake.clear()
             # Taking them as punctual would hide the delay. A new connection has no backlog.
@@ -138,24 +123,19 @@ class QualisysClient:
             self._list = None
             self._wake.set()
         if event in _STAMPS_RESTART:
-            self._clock = CaptureClock(self._settings.latency)
+            self._clock = CaptureClock(self.settings.latency)
 
     def _on_packet(self, packet: QRTPacket) -> None:
         self._last_frame = arrival = time.monotonic()
         captured = self._clock.capture_time(packet.timestamp * 1e-6, arrival)
-        late = arrival - captured - self._settings.latency > _LATE
+        late = arrival - captured - self.settings.latency > _LATE
         self._late_since = min(self._late_since, arrival) if late else math.inf
         bodies = self._named_bodies(packet)
         if bodies is None or arrival - captured > _USELESS:
             self.counts.dropped += 1
             return
-        pose, self.problem = self._locate(bodies)
-        if pose is None:
-            self.counts.occluded += 1
-        else:
-            self.counts.poses += 1
         try:
-            self._on_frame(captured, pose)
+            self.report(captured, *(rigid_body(*bodies[name]) for name in self._wanted))
         except Exception as error:  # the SDK would hang up, or hide a KeyError
             self.problem = f"a pose could not be passed on: {error!r}"
 
@@ -179,19 +159,3 @@ class QualisysClient:
             name: (position, rotation.matrix)
             for name, (position, rotation) in zip(names, bodies, strict=True)
         }
-
-    def _locate(self, bodies: dict[str, tuple[tuple, tuple]]) -> tuple[Pose | None, str]:
-        """The car's pose, or why there is none."""
-        settings = self._settings
-        if settings.track_body:
-            if (track := placement(*bodies[settings.track_body])) is not None:
-                self._track.see(track)
-            if not self._track.seen:
-                return None, f"the cameras do not see the rigid body {settings.track_body!r}"
-        elif pose := floor_pose(*bodies[settings.body]):  # the usual case, kept cheap
-            return compose(pose, settings.marker_offset), ""
-        if (body := placement(*bodies[settings.body])) is None:
-            return None, f"the cameras do not see the rigid body {settings.body!r}"
-        if (pose := self._track.pose_of(body)) is None:
-            return None, f"the z axis of the rigid body {settings.body!r} does not point up"
-        return compose(pose, settings.marker_offset), ""

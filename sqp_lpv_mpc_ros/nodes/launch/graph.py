@@ -11,7 +11,7 @@ from typing import Any
 
 from ...config import Config, configure, split_override
 from ...errors import InputError
-from ...hardware.settings import LOOPBACK
+from ...hardware.settings import LINKS, LOOPBACK, SIMULATED_DRIVE
 from ...settings import Settings, unknown_name
 from ..viewer.settings import ViewerSettings
 from .bag_settings import RecorderSettings
@@ -24,7 +24,12 @@ SIMULATION_NODES = (*LAB_NODES, "simulator")
 NODES = (*SIMULATION_NODES, *OBSERVERS, "player")
 
 _WIRED = ("simulator", "mocap_bridge", "car_interface")  # over loopback, in simulation
-_HOSTS = {"mocap_bridge": "mocap_bridge.host", "car_interface": "car_interface.address"}
+# What must be named in a lab, by pose source and car link.
+_ADDRESSES = {
+    "qualisys": "mocap_bridge.host",
+    "topic": "mocap_bridge.topic",
+    "chronos": "car_interface.address",
+}
 
 
 @dataclass(frozen=True)
@@ -106,6 +111,9 @@ def simulation_config(*, overrides: Iterable[str] | None = (), **sources: Any) -
     wiring = {
         "simulator.qtm_port": qtm_port,
         "simulator.radio_port": radio_port,
+        "mocap_bridge.source": "qualisys",
+        "mocap_bridge.up_axis": "z",
+        "mocap_bridge.scale": 1,
         "mocap_bridge.host": LOOPBACK,
         "mocap_bridge.port": qtm_port,
         "mocap_bridge.body": "car",
@@ -114,18 +122,30 @@ def simulation_config(*, overrides: Iterable[str] | None = (), **sources: Any) -
         "car_interface.address": LOOPBACK,
         "car_interface.port": radio_port,
         "car_interface.car_address": "",
+        "car_interface.topic": SIMULATED_DRIVE,
     }
-    return configure(
+    config = configure(
         GraphConfig().updated({"car_interface.auto_arm": True}),
         overrides=[*(f"{name}={value}" for name, value in wiring.items()), *overrides],
         **sources,
     )
+    link = config.car_interface
+    if link.link not in LINKS and "car_interface.link" not in stated:
+        link = link.updated({"link": "chronos"})  # a lab's own link leads to a real car
+    link.check_auto_arm()
+    drive_topic = link.topic if link.link == "ackermann" else ""
+    return config.updated({"car_interface.link": link.link, "simulator.drive_topic": drive_topic})
 
 
 def _lab_config(nodes: Sequence[str], **sources: Any) -> GraphConfig:
     """Settings for real hardware, which the user must name for the `nodes` that talk to it."""
-    hosts = [host for node, host in _HOSTS.items() if node in nodes]
-    config = configure(GraphConfig(), required=hosts, **sources)
+    config = configure(GraphConfig(), **sources)
+    members = {
+        "mocap_bridge": config.mocap_bridge.source,
+        "car_interface": config.car_interface.link,
+    }
+    used = [member for node, member in members.items() if node in nodes]
+    configure(GraphConfig(), required=[_ADDRESSES[m] for m in used if m in _ADDRESSES], **sources)
     if config.car_interface.auto_arm:
         raise InputError("car_interface.auto_arm is for simulation; a real car is armed by hand")
     return config

@@ -6,7 +6,8 @@ Negative torque reverses a car that has stopped, so the brake follows the speed 
 
 Between measurements, v follows the car's longitudinal model. The margin is the share of the speed
 lost since the last measurement by which that model may be wrong. So a car that nothing measures
-ends its braking early, and coasts the last stretch, still steered.
+ends its braking early, and coasts the last stretch, still steered. A car that
+`holds_speed` is told its speed and never to reverse, so it needs no margin.
 """
 
 from __future__ import annotations
@@ -32,8 +33,9 @@ _LONGEST_STOP = 30.0  # s
 class Braking:
     """One stop, whose plan's first entry is due at `start`. Call `setpoint` as time goes on."""
 
-    def __init__(self, plan: StopPlan, start: float, car: Car) -> None:
+    def __init__(self, plan: StopPlan, start: float, car: Car, holds_speed: bool = False) -> None:
         self.finished = False
+        self._model_error = 0.0 if holds_speed else _MODEL_ERROR
         self._plan, self._start, self._car = plan, start, car
         self._path = np.ascontiguousarray(plan.entries[plan.lead :].T)
         self._time = self._brakes_at = start + plan.lead_time
@@ -52,7 +54,7 @@ class Braking:
             return torque, steer
         self._advance(now)
         at_rest = _AT_REST * self._car.blend_speed
-        margin = _MODEL_ERROR * self._unmeasured_loss
+        margin = self._model_error * self._unmeasured_loss
         if self._speed + margin < at_rest or now > self._brakes_at + _LONGEST_STOP:
             self.finished = True
         if self.finished:

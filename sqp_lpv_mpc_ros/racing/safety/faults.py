@@ -27,6 +27,7 @@ class FaultKind(Enum):
     CLOCK = "clock"
     SECOND_CONTROLLER = "second_controller"
     NOT_READY = "not_ready"
+    JOYSTICK = "joystick"
 
 
 class Fault(NamedTuple):

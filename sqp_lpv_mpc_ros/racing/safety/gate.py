@@ -30,10 +30,12 @@ class Gate:
     rate, and send `setpoint`. Times are on any steady clock.
     """
 
-    def __init__(self, settings: SafetySettings, track: Track, car: Car) -> None:
+    def __init__(
+        self, settings: SafetySettings, track: Track, car: Car, *, holds_speed: bool = False
+    ) -> None:
         self.safety = Safety(settings, track)
         self.ramp = Command(-math.inf)  # in force
-        self._settings, self._car = settings, car
+        self._settings, self._car, self._holds_speed = settings, car, holds_speed
         self._traction = TractionWatch(car)
         self._command: Command | None = None  # heard, and not yet applied
         self._obeyed = (math.nan, -math.inf)  # the last command's own stamp, and its arrival
@@ -173,7 +175,7 @@ class Gate:
         fault = self.safety.fault
         if self._neutral_only or (fault and fault.at_once) or not self._plan:
             return None
-        braking = self._braking or Braking(*self._plan, self._car)
+        braking = self._braking or Braking(*self._plan, self._car, self._holds_speed)
         return None if braking.finished and fault else braking
 
     def _held(self, now: float, setpoint: Setpoint) -> Command:

@@ -46,6 +46,7 @@ class Safety:
         self.fault: Fault | None = None  # why the car is stopped
         self.grace = 0.0
         self.off_track = False  # by the newest estimate
+        self.interlock: Fault | None = None  # from outside; it stops the car, and blocks arming
         self._settings = settings
         self._follower = TrackFollower(track, may_jump=False)
         self._car = Heartbeat(settings.radio_timeout)
@@ -83,6 +84,13 @@ class Safety:
             now - estimator.heard <= share * estimator.timeout
             and now - mocap.heard <= share * mocap.timeout
         )
+
+    def fresh_estimate(self, now: float) -> Estimate | None:
+        """The newest estimate, if it follows fresh poses."""
+        estimate = self._estimate
+        usable = estimate is not None and estimate.quality is Quality.TRACKING
+        sound = self._estimate_fault is None or self._estimate_fault is faults.OFF_TRACK
+        return estimate if usable and sound and self.sees_the_car(now) else None
 
     def hear_car(self, arrival: float) -> None:
         """Telemetry has arrived."""
@@ -170,6 +178,8 @@ class Safety:
         """The fault that is furthest upstream, as it may be the cause of the others."""
         if now > self._car.deadline(0.0):
             return faults.SILENT_RADIO
+        if self.interlock:
+            return self.interlock
         if self._estimate is None:
             return faults.NO_ESTIMATE
         grace = self.grace if self.driving else 0.0

@@ -12,9 +12,9 @@ from scripted_lab import parameters
 from sqp_lpv_mpc_ros.errors import RunError
 from sqp_lpv_mpc_ros.hardware.qualisys.rigid_bodies import (
     TrackFrame,
-    floor_pose,
     parse_bodies,
     placement,
+    rigid_body,
 )
 
 IDENTITY = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0)
@@ -96,4 +96,4 @@ def test_the_cheap_way_gives_the_same_pose_in_qtms_own_frame():
     for turn in Rotation.from_rotvec(np.random.default_rng(0).normal(size=(50, 3))):
         body = (100.0, -2000.0, 30.0), tuple(turn.as_matrix().ravel(order="F"))
         expected = TrackFrame().pose_of(placement(*body))
-        assert floor_pose(*body) == (expected and pytest.approx(expected, abs=1e-12))
+        assert rigid_body(*body).floor_pose() == (expected and pytest.approx(expected, abs=1e-12))

@@ -1,0 +1,1 @@
+"""The car links and pose sources that need ROS. `hardware` has their base classes."""
