@@ -9,7 +9,7 @@ from typing import Any
 
 from sensor_msgs.msg import BatteryState, Joy
 
-from sqp_lpv_mpc_ros.msg import SafetyState, StopPlan, StopReport
+from sqp_lpv_mpc_ros.msg import SafetyState, StopReport
 
 from ..errors import InputError, RunError
 from ..hardware.car_link import Demand, Reading, open_link
@@ -27,7 +27,6 @@ from .links.names import resolve_topic
 from .messages import topics, wire
 from .messages.convert import header
 from .messages.senders import OneSender
-from .messages.stop_plan import to_stop_plan
 
 _SAFETY_PERIOD = 0.2  # s
 _SLOW_PERIOD = 1.0  # s, for the battery and the look for other controllers
@@ -74,7 +73,9 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
         self.subscribe(
             topics.STATE, self._on_state, needed_within=0.5, wakes=False, read=wire.read_state
         )
-        self.subscribe(topics.STOP_PLAN, self._on_stop_plan, wakes=False)
+        self.subscribe(
+            topics.STOP_PLAN, self._gate.hear_stop_plan, wakes=False, read=wire.read_stop_plan
+        )
         self.subscribe(topics.OCCLUSION, self._on_occlusion, wakes=False)
         if settings.joystick.topic:
             name = resolve_topic(self, settings.joystick.topic)
@@ -138,9 +139,6 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
 
     def _on_occlusion(self, _: object) -> None:
         self._gate.safety.hear_occlusion(time.monotonic())
-
-    def _on_stop_plan(self, message: StopPlan) -> None:
-        self._gate.hear_stop_plan(to_stop_plan(message))
 
     def _on_command(self, command: Command, info: Mapping[str, Any] | None = None) -> None:
         if not self._sender.admits(
