@@ -1,4 +1,4 @@
-# make race [ARGS="--algorithm lpv --laps 10"], make test, make setup
+# make race [ARGS="--algorithm lpv --laps 10"], make test, make quick, make setup
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
@@ -9,7 +9,7 @@ ifdef ROS_DISTRO
 unexport PYTHONPATH LD_LIBRARY_PATH AMENT_PREFIX_PATH CMAKE_PREFIX_PATH RMW_IMPLEMENTATION
 endif
 
-.PHONY: race setup test lint tools browser reference
+.PHONY: race setup test quick lint tools browser reference
 .NOTPARALLEL:
 
 race: setup
@@ -19,6 +19,9 @@ setup: tools .venv/installed
 
 test: lint browser
 	$(BIN)/python -m pytest -n 2 $(ARGS)
+
+quick: setup .venv/test-tools
+	$(BIN)/python -m pytest -n 2 -m "not slow" $(ARGS)
 
 lint: setup .venv/test-tools
 	$(BIN)/ruff check .

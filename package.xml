@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>sqp_lpv_mpc_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>SQP and LPV model predictive control for miniature race cars.</description>
   <maintainer email="maintainers@example.org">The sqp_lpv_mpc_ros contributors</maintainer>
   <license file="LICENSE">MIT</license>

@@ -10,7 +10,7 @@ from . import moved
 __path__ = extend_path(__path__, __name__)
 moved.install()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Car",
     "Controller",

@@ -12,9 +12,10 @@ from typing import Any
 
 _ROOT = f"{__package__}."
 
-# Released module: its place now. A package's entry covers its modules.
+# Released module: its place now. A package's entry covers its modules; the first that fits wins.
 MODULES = {
     "analysis.bags": "bags",
+    "analysis.bench.heats": "studies.bench.runs",
     "analysis.bench": "studies.bench",
     "analysis.paper": "studies.paper",
     "hardware.battery": "hardware.chronos.battery",

@@ -43,6 +43,8 @@ def pytest_collection_modifyitems(items):
     """
     items.sort(key=lambda item: not runs_in_real_time(item))
     for item in items:
+        if runs_in_real_time(item):
+            item.add_marker(pytest.mark.slow)
         item.add_marker(
             pytest.mark.xdist_group("graph" if runs_in_real_time(item) else item.path.stem)
         )

@@ -63,8 +63,8 @@ class Estimator:
         self._car, self._actuators = car, Actuators.of(car)
         self._calibrating: Calibrator | None = None
         self._wheel_radius = car.wheel_radius
-        self._pose_spread = np.array((*(settings.position_noise,) * 2, settings.yaw_noise))
-        self._pose_noise = np.diag(self._pose_spread**2)
+        self._pose_std = np.array((*(settings.position_noise,) * 2, settings.yaw_noise))
+        self._pose_noise = np.diag(self._pose_std**2)
         self._frame: tuple[float, ...]  # the last pose as it came
         self._frame_time: float
         self._pose_time: float
@@ -231,10 +231,10 @@ class Estimator:
             return
         cos, sin = math.cos(pose.pose[2] - turn / 2), math.sin(pose.pose[2] - turn / 2)
         velocities = np.array((cos * dx + sin * dy, cos * dy - sin * dx, turn)) / span
-        doubt = self._pose_spread + np.abs(velocities[[0, 0, 2]]) * pose.timing_noise
-        spread = np.concatenate((doubt, 2 * doubt / span + (0.1, 0.1, 1.0)))
+        pose_std = self._pose_std + np.abs(velocities[[0, 0, 2]]) * pose.timing_noise
+        std = np.concatenate((pose_std, 2 * pose_std / span + (0.1, 0.1, 1.0)))
         motion = np.concatenate((pose.pose, velocities))
-        self._history.append((pose, self._process.start(pose.time, motion, spread, self._learnt)))
+        self._history.append((pose, self._process.start(pose.time, motion, std, self._learnt)))
         self._settled_at = pose.time + _SETTLING_TIME
 
     def _track(self, pose: PoseMeasurement) -> None:
@@ -244,7 +244,7 @@ class Estimator:
         expected, used = self._insert(pose)
         if used:
             self._used(pose)
-            self._gyro_watch.observe(pose.time, pose.surprise(expected)[2])
+            self._gyro_watch.observe(pose.time, pose.innovation(expected)[2])
             if not max(map(abs, self._history[-1][1].mean[VELOCITIES].tolist())) < _FASTEST:
                 self._restart()
                 self._start(pose)
@@ -253,7 +253,7 @@ class Estimator:
                 self._calibrating.add_pose(pose.time, pose.pose, pose.timing_noise, rough)
             return
         since = self._displaced[0] if self._displaced else pose.time
-        self._displaced = since, pose.surprise(expected)
+        self._displaced = since, pose.innovation(expected)
         # A filter that has only just started is likelier to be wrong than the pose is.
         if pose.time - since >= (_MOVE_TIME if self._pose_time >= self._settled_at else _SEED_TIME):
             self._restart()
@@ -287,8 +287,6 @@ class Estimator:
         """
         if self._displaced is None or not isinstance(measurement, PoseMeasurement):
             return False
-        surprise = measurement.surprise(expected)
-        change = pose_difference(surprise, self._displaced[1])
-        return math.hypot(*change / self._pose_spread) < 0.3 * math.hypot(
-            *surprise / self._pose_spread
-        )
+        innovation = measurement.innovation(expected)
+        change = pose_difference(innovation, self._displaced[1])
+        return math.hypot(*change / self._pose_std) < 0.3 * math.hypot(*innovation / self._pose_std)

@@ -1,4 +1,9 @@
-"""How poses, the gyro and wheel speeds correct a belief."""
+"""How poses, the gyro and wheel speeds correct a belief.
+
+For a measurement z = H x + noise of covariance R, the innovation is e = z - H x and has the
+covariance S = H P H' + R. Unless e' S^-1 e is beyond the gate, x += P H' S^-1 e and
+P -= P H' S^-1 H P.
+"""
 
 from __future__ import annotations
 
@@ -15,11 +20,12 @@ Pose = tuple[float, float, float]  # x, y, yaw
 
 _POSE_GATE = 25.0  # chi-square with three degrees of freedom: one good pose in 65 000 is beyond
 _SENSOR_GATE = 16.0  # four sigma
-_DRAG_LIMIT, _DRAG_GAIN = 3.0, 0.25  # a running mean of yaw surprises, in sigmas of a pose
-_DISTRUST = 10.0  # s
-_SMALLEST_JUMP, _SMALLEST_TURN = 0.02, 0.2  # m, rad; a smaller surprise only counts for less
+_DRAG_LIMIT, _DRAG_GAIN = 3.0, 0.25  # a running mean of yaw innovations, in sigmas of a pose
+_REJECTION_TIME = 10.0  # s
+_SMALLEST_JUMP, _SMALLEST_TURN = 0.02, 0.2  # m, rad; a smaller innovation only counts for less
 _SHORT_GAP = 0.015  # s between frames, up to which those two hold
-_DOUBT_GAIN, _DOUBT_DECAY, _LARGEST_DOUBT = 0.05, 0.002, 9.0  # logarithms; the first two a pose
+_NOISE_SCALE_GAIN, _NOISE_SCALE_DECAY = 0.05, 0.002  # logarithms, for each pose
+_LARGEST_NOISE_SCALE = 9.0  # a logarithm
 _LARGEST_AGREEMENT = 4.0  # sigmas squared, so that two wild poses do little
 _TINY = 1e-18  # m^2
 
@@ -45,21 +51,23 @@ class PoseMeasurement(NamedTuple):
     timing_noise: float
     gap: float  # s since the frame before
 
-    def surprise(self, belief: Belief) -> Pose:
+    def innovation(self, belief: Belief) -> Pose:
         """How far the pose is from where `belief` expects it."""
         return pose_difference(self.pose, belief.mean[POSE].tolist())
 
+    surprise = innovation  # its name in 0.1.0
+
     def correct(self, belief: Belief) -> Belief | None:
         """The belief after this pose, or None if the pose cannot be right."""
-        surprise = self.surprise(belief)
-        residual = np.array(surprise)
+        innovation = self.innovation(belief)
+        residual = np.array(innovation)
         _, _, yaw, vx, vy, yaw_rate = belief.mean[:6].tolist()
         cos, sin = math.cos(yaw), math.sin(yaw)
         # A wrong stamp shifts the pose along the motion, and only along it.
         shift = np.array((vx * cos - vy * sin, vx * sin + vy * cos, yaw_rate)) * self.timing_noise
         rows = belief.covariance[POSE]
-        spread = rows[:, POSE] + self.noise + shift[:, None] * shift
-        if (inverse := _inverse(spread)) is None:
+        innovation_covariance = rows[:, POSE] + self.noise + shift[:, None] * shift
+        if (inverse := _inverse(innovation_covariance)) is None:
             return None
         distance = residual.dot(inverse).dot(residual)
         if not math.isfinite(distance):
@@ -68,7 +76,7 @@ class PoseMeasurement(NamedTuple):
             # The longer the car was unseen, the likelier it is the prediction that is wrong.
             blindness = max(self.gap / _SHORT_GAP, 1.0)
             jump, turn = blindness * _SMALLEST_JUMP, min(blindness * _SMALLEST_TURN, math.pi / 2)
-            if math.hypot(*surprise[:2]) > jump or abs(surprise[2]) > turn:
+            if math.hypot(*innovation[:2]) > jump or abs(innovation[2]) > turn:
                 return None
             inverse *= min(blindness * math.sqrt(_POSE_GATE / distance), 1.0)
         gain = inverse.dot(rows)
@@ -76,9 +84,9 @@ class PoseMeasurement(NamedTuple):
         limit_factors(mean)
         covariance = belief.covariance - rows.T.dot(gain)
         covariance = (covariance + covariance.T) * 0.5
-        sigmas = _in_sigmas(surprise, spread, cos, sin)
-        doubt = tuple(map(_adapted, belief.doubt, belief.surprise, sigmas))
-        return Belief(belief.time, mean, covariance, belief.modelled, doubt, sigmas)
+        sigmas = _in_sigmas(innovation, innovation_covariance, cos, sin)
+        noise_scale = tuple(map(_adapted, belief.doubt, belief.surprise, sigmas))
+        return Belief(belief.time, mean, covariance, belief.modelled, noise_scale, sigmas)
 
 
 def _inverse(matrix: Array) -> Array | None:
@@ -101,21 +109,24 @@ def _inverse(matrix: Array) -> Array | None:
     return np.array(((xx, xy, xz), (xy, yy, yz), (xz, yz, zz)))
 
 
-def _in_sigmas(surprise: Pose, spread: Array, cos: float, sin: float) -> Triple:
-    """A surprise ahead, to the left and in yaw, each over its expected size."""
-    (xx, xy, _), (_, yy, _), (_, _, turn) = spread.tolist()
+def _in_sigmas(innovation: Pose, innovation_covariance: Array, cos: float, sin: float) -> Triple:
+    """An innovation ahead, to the left and in yaw, each over its expected size."""
+    (xx, xy, _), (_, yy, _), (_, _, turn) = innovation_covariance.tolist()
     ahead = cos * cos * xx + 2 * cos * sin * xy + sin * sin * yy
     return (
-        (cos * surprise[0] + sin * surprise[1]) / math.sqrt(max(ahead, _TINY)),
-        (cos * surprise[1] - sin * surprise[0]) / math.sqrt(max(xx + yy - ahead, _TINY)),
-        surprise[2] / math.sqrt(turn),
+        (cos * innovation[0] + sin * innovation[1]) / math.sqrt(max(ahead, _TINY)),
+        (cos * innovation[1] - sin * innovation[0]) / math.sqrt(max(xx + yy - ahead, _TINY)),
+        innovation[2] / math.sqrt(turn),
     )
 
 
-def _adapted(doubt: float, last: float, surprise: float) -> float:
-    """Raise the doubt in the model while surprises keep their sign, which noise would not."""
-    agreement = min(max(last * surprise, -_LARGEST_AGREEMENT), _LARGEST_AGREEMENT)
-    return min(max(doubt + _DOUBT_GAIN * agreement - _DOUBT_DECAY, 0.0), _LARGEST_DOUBT)
+def _adapted(noise_scale: float, last: float, innovation: float) -> float:
+    """Raise the model's noise while innovations keep their sign, which noise would not."""
+    agreement = min(max(last * innovation, -_LARGEST_AGREEMENT), _LARGEST_AGREEMENT)
+    return min(
+        max(noise_scale + _NOISE_SCALE_GAIN * agreement - _NOISE_SCALE_DECAY, 0.0),
+        _LARGEST_NOISE_SCALE,
+    )
 
 
 class SensorMeasurement(NamedTuple):
@@ -131,23 +142,23 @@ class SensorMeasurement(NamedTuple):
         """The belief after the readings that can be right, or None if neither can."""
         mean, covariance = belief.mean, belief.covariance
         row = covariance[State.YAW_RATE] + covariance[GYRO_BIAS]
-        spread = row[State.YAW_RATE] + row[GYRO_BIAS] + self.yaw_rate_noise**2
+        variance = row[State.YAW_RATE] + row[GYRO_BIAS] + self.yaw_rate_noise**2
         residual = self.yaw_rate - mean[State.YAW_RATE] - mean[GYRO_BIAS]
-        after = _corrected(belief, row, spread, residual)
+        after = _corrected(belief, row, variance, residual)
 
         mean, covariance = after.mean, after.covariance
         vx, scale = mean[State.VX], 1.0 + mean[WHEEL_SLIP]
         row = scale * covariance[State.VX] + vx * covariance[WHEEL_SLIP]
-        spread = scale * row[State.VX] + vx * row[WHEEL_SLIP] + self.speed_noise**2
-        after = _corrected(after, row, spread, self.speed - scale * vx)
+        variance = scale * row[State.VX] + vx * row[WHEEL_SLIP] + self.speed_noise**2
+        after = _corrected(after, row, variance, self.speed - scale * vx)
         return None if after is belief else after
 
 
-def _corrected(belief: Belief, row: Array, spread: float, residual: float) -> Belief:
+def _corrected(belief: Belief, row: Array, variance: float, residual: float) -> Belief:
     """The update by one reading, whose covariance with the state is `row`, unless it is wild."""
-    if not (spread > 0.0 and abs(residual) <= math.sqrt(_SENSOR_GATE * spread)):
+    if not (variance > 0.0 and abs(residual) <= math.sqrt(_SENSOR_GATE * variance)):
         return belief
-    gain = row / spread
+    gain = row / variance
     covariance = belief.covariance - gain[:, None] * row
     return Belief(belief.time, belief.mean + gain * residual, covariance, *belief[3:])
 
@@ -161,15 +172,15 @@ class GyroWatch:
     def __init__(self, yaw_noise: float) -> None:
         self._limit = _DRAG_LIMIT * yaw_noise
         self._drag = 0.0
-        self._distrusted_until = -math.inf
+        self._rejected_until = -math.inf
 
     def observe(self, time: float, yaw_surprise: float) -> None:
         """Take the yaw by which a pose differed from the prediction."""
         capped = min(max(yaw_surprise, -2 * self._limit), 2 * self._limit)
         self._drag += _DRAG_GAIN * (capped - self._drag)
         if abs(self._drag) > self._limit:
-            self._distrusted_until = time + _DISTRUST
+            self._rejected_until = time + _REJECTION_TIME
 
     def trusts(self, time: float) -> bool:
         """Whether to use a reading taken at `time`."""
-        return time > self._distrusted_until
+        return time > self._rejected_until

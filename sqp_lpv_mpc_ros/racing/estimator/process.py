@@ -4,6 +4,12 @@ A filter that believes its model pulls the velocities towards that model, and so
 that a GP should learn. This one estimates the error too. Slow factors on grip, motor and inertia
 follow a worn car without lag, and fast accelerations take up whatever remains. Where the
 poses keep contradicting even that, the noise on the model grows until they no longer do.
+
+Over a step h, with f the vehicle model and Q the density of the process noise:
+
+    d motion / dt = f(motion, set-point, parameters * exp(factors)) + disturbances
+    d disturbances / dt = -disturbances / 0.5 s,    d factors / dt = -factors / 60 s
+    P <- F (P + Q h / 2) F' + Q h / 2,    F = the Jacobian of the Runge-Kutta step
 """
 
 from __future__ import annotations
@@ -99,7 +105,7 @@ class Process:
         self._blend_speed = car.blend_speed
         self._step_at_rest = _STABLE_STEP / car.fastest_mode
         turn = 1 / (car.lf + car.lr)  # makes a yaw acceleration of a linear one
-        self._spread = _first_spread(turn)
+        self._prior_std = _prior_std(turn)
         self._noise = {known: _noise_densities(turn, model_noise, known) for known in (False, True)}
         self._before, self._after = np.zeros(SIZE), np.zeros(SIZE)
         self._ramp, self._transition = np.zeros(6), np.zeros((SIZE, SIZE))
@@ -110,7 +116,7 @@ class Process:
         """A belief around `motion`. What `old` learnt about the car and its sensors is kept."""
         mean = np.zeros(SIZE) if old is None else old.mean.copy()
         mean[:MOTION_SIZE], mean[DISTURBANCES] = motion, 0.0
-        variances = np.concatenate((spread, self._spread)) ** 2
+        variances = np.concatenate((spread, self._prior_std)) ** 2
         belief = Belief(time, mean, np.diag(variances), self._has_commands(time))
         return belief if old is None else belief._replace(doubt=old.doubt)
 
@@ -148,7 +154,7 @@ class Process:
         """The disturbances mean something else with the model than without, so start them anew."""
         mean, covariance = belief.mean.copy(), belief.covariance.copy()
         mean[DISTURBANCES] = covariance[DISTURBANCES, :] = covariance[:, DISTURBANCES] = 0.0
-        covariance[DISTURBANCES, DISTURBANCES] = np.diag(self._spread[:3] ** 2)
+        covariance[DISTURBANCES, DISTURBANCES] = np.diag(self._prior_std[:3] ** 2)
         return Belief(belief.time, mean, covariance, not belief.modelled)
 
     def _integrate(self, belief: Belief, end: float, noise: Array | None) -> tuple[Array, Array]:
@@ -186,13 +192,13 @@ def limit_factors(mean: Array) -> None:
     np.minimum(np.maximum(factors, -_LARGEST_FACTOR), _LARGEST_FACTOR, out=factors)
 
 
-def _first_spread(turn: float) -> Array:
+def _prior_std(turn: float) -> Array:
     """The standard deviations of the states after the motion, before anything is known."""
     return np.array((2.0, 2.0, 4.0 * turn, *(0.15,) * len(_SCALED), 0.2, 0.1))
 
 
 def _noise_densities(turn: float, model_noise: float, modelled: bool) -> Array:
-    """Four flattened matrices: the noise that is fixed, and that which each doubt scales."""
+    """Four flattened matrices: the noise that is fixed, and that of each velocity, which adapts."""
     density = np.zeros(SIZE)
     density[VELOCITIES] = 0.02, 0.02, 0.02 * turn
     density[DISTURBANCES] = (1.0, 1.0, turn) if modelled else (5.0, 5.0, 10.0 * turn)

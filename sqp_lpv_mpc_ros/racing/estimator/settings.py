@@ -28,7 +28,7 @@ class EstimatorSettings(Settings):
     wheel_noise: float = setting(1.0, "Noise of one wheel's speed", "rad/s", within=(1e-3, 1e6))
     model_noise: float = setting(
         1.0,
-        "Scales the doubt in the model: higher follows surprises sooner, lower is smoother",
+        "Scales the model's noise: higher follows the poses more closely, lower is smoother",
         within=(0.01, 100.0),
     )
     lost_after: float = setting(

@@ -19,8 +19,8 @@ from ...mpc.compiler import chosen_target
 from ...racing.controller.algorithm import GP_ALGORITHMS
 from ...racing.controller.settings import ALGORITHMS
 from ...settings import unknown_name
-from .heats import Driver, Heat, OurDriver, run_in_turns
 from .peers import NativeAcados, NativeL4acados
+from .runs import BenchmarkRun, Driver, OurDriver, run_in_turns
 
 Progress = Callable[[float], None]
 HORIZONS = (40, 100, 200, 400)
@@ -61,9 +61,9 @@ def compare(
         if backend not in BACKENDS:
             raise InputError(unknown_name("back end", backend, BACKENDS))
     config = _changed(config)
-    makers: dict[str, Callable[[], Heat]] = {
+    makers: dict[str, Callable[[], BenchmarkRun]] = {
         f"{algorithm} on {backend}": functools.partial(
-            _our_heat, _changed(config, algorithm=algorithm, backend=backend)
+            _our_run, _changed(config, algorithm=algorithm, backend=backend)
         )
         for backend in backends
         for algorithm in ALGORITHMS
@@ -71,7 +71,7 @@ def compare(
     ours = next((backend for backend in _OUR_BACKENDS if backend in backends), None)
     for algorithm in ("lpv", "gp_lpv") if ours == BACKENDS[0] else ():
         makers[f"{algorithm}{_AS_IN_PAPER} on {ours}"] = functools.partial(
-            _our_heat, _changed(config, algorithm=algorithm, backend=ours, **_PAPER_NODES)
+            _our_run, _changed(config, algorithm=algorithm, backend=ours, **_PAPER_NODES)
         )
     drivers: dict[str, Callable[[], Driver]] = {
         _ACADOS: lambda: NativeAcados(config),
@@ -80,7 +80,7 @@ def compare(
         _GPYTORCH: lambda: NativeL4acados(config, _learned_residual(config)),
     }
     for name, make in drivers.items() if peers else ():
-        makers[name] = functools.partial(lambda make: Heat(make(), config), make)
+        makers[name] = functools.partial(lambda make: BenchmarkRun(make(), config), make)
     runs, skipped = _run(makers, laps, progress)
     for name, run in runs.items():
         algorithm, _, backend = name.partition(" on ")
@@ -102,9 +102,9 @@ def growth(
     cases = [("horizon", size, algorithm) for size in horizons for algorithm in ALGORITHMS]
     learning = list(GP_ALGORITHMS)
     cases += [("gp.points", size, algorithm) for size in gp_points for algorithm in learning]
-    makers: dict[str, Callable[[], Heat]] = {
+    makers: dict[str, Callable[[], BenchmarkRun]] = {
         f"{algorithm} with {setting} {size}": functools.partial(
-            _our_heat, _changed(config, algorithm=algorithm, **{setting: size})
+            _our_run, _changed(config, algorithm=algorithm, **{setting: size})
         )
         for setting, size, algorithm in cases
     }
@@ -118,43 +118,45 @@ def _changed(config: Config, **changes: object) -> Config:
     return dataclasses.replace(config, mpcc=config.mpcc.without_delay().updated(changes))
 
 
-def _our_heat(config: Config) -> Heat:
+def _our_run(config: Config) -> BenchmarkRun:
     driver, gp = OurDriver(config), config.mpcc.gp
     fills = config.mpcc.choices.gp and gp.learn and not gp.model
     laps_left = iter(range(_MOST_WARM_UP_LAPS if fills else 0, 0, -1))
-    return Heat(driver, config, lambda: driver.gp_points >= gp.points or not next(laps_left, 0))
+    return BenchmarkRun(
+        driver, config, lambda: driver.gp_points >= gp.points or not next(laps_left, 0)
+    )
 
 
 def _learned_residual(config: Config) -> Any:
     """Our GP after the laps that fill it."""
     if config.mpcc.gp.model:
         raise SetupError("gp.model is set, so there is no GP to give it")
-    heat = _our_heat(_changed(config, algorithm="gp_sqp", backend=BACKENDS[0]))
-    run_in_turns([heat], 1, lambda _: None)
-    assert isinstance(heat.driver, OurDriver)
-    if not heat.driver.gp_points:
+    run = _our_run(_changed(config, algorithm="gp_sqp", backend=BACKENDS[0]))
+    run_in_turns([run], 1, lambda _: None)
+    assert isinstance(run.driver, OurDriver)
+    if not run.driver.gp_points:
         raise SetupError("our GP has no data to give it")
-    return heat.driver.controller.solver.residual
+    return run.driver.controller.solver.residual
 
 
 def _run(
-    makers: dict[str, Callable[[], Heat]], laps: int, progress: Progress
+    makers: dict[str, Callable[[], BenchmarkRun]], laps: int, progress: Progress
 ) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
-    heats, skipped = {}, {}
+    runs, skipped = {}, {}
     for done, (name, make) in enumerate(makers.items()):
         progress(_BUILDING * done / len(makers))
         try:
-            heats[name] = make()
+            runs[name] = make()
         except SetupError as error:
             skipped[name] = str(error)
-    if not heats:
+    if not runs:
         raise SetupError(next(iter(skipped.values())))
-    run_in_turns([*heats.values()], laps, lambda done: progress(_BUILDING + (1 - _BUILDING) * done))
-    runs = {name: heat.summary() for name, heat in heats.items()}
-    for name, heat in heats.items():
-        if isinstance(heat.driver, OurDriver):
-            runs[name]["gp_points"] = heat.driver.gp_points
-    return runs, skipped
+    run_in_turns([*runs.values()], laps, lambda done: progress(_BUILDING + (1 - _BUILDING) * done))
+    summaries = {name: run.summary() for name, run in runs.items()}
+    for name, run in runs.items():
+        if isinstance(run.driver, OurDriver):
+            summaries[name]["gp_points"] = run.driver.gp_points
+    return summaries, skipped
 
 
 def _mean_lap(run: dict[str, Any]) -> float:

@@ -6,8 +6,8 @@ from peer_libraries import each_backend, needs_acados, needs_l4acados
 
 from sqp_lpv_mpc_ros.config import load_config
 from sqp_lpv_mpc_ros.racing.controller.settings import ALGORITHMS
-from sqp_lpv_mpc_ros.studies.bench.heats import Heat, OurDriver
 from sqp_lpv_mpc_ros.studies.bench.peers import NativeAcados, NativeL4acados, gpytorch_model
+from sqp_lpv_mpc_ros.studies.bench.runs import BenchmarkRun, OurDriver
 
 
 def exact(*overrides, **flags):
@@ -25,10 +25,10 @@ def commands(driver, config, ticks):
         sent.append(feedback(*arguments))
         return sent[-1]
 
-    driver.feedback, heat = recording, Heat(driver, config)
+    driver.feedback, run = recording, BenchmarkRun(driver, config)
     for _ in range(ticks):
-        heat.step()
-    assert heat.summary()["solver_failures"] == 0
+        run.step()
+    assert run.summary()["solver_failures"] == 0
     return np.array([(command.torque_rate, command.steer_rate) for command in sent])
 
 

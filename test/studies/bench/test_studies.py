@@ -7,8 +7,8 @@ import pytest
 from sqp_lpv_mpc_ros.config import load_config
 from sqp_lpv_mpc_ros.racing.commands import Command
 from sqp_lpv_mpc_ros.sim.lockstep import simulate
-from sqp_lpv_mpc_ros.studies.bench import growth, growth_text, heats
-from sqp_lpv_mpc_ros.studies.bench.heats import Heat, OurDriver, run_in_turns
+from sqp_lpv_mpc_ros.studies.bench import growth, growth_text, runs
+from sqp_lpv_mpc_ros.studies.bench.runs import BenchmarkRun, OurDriver, run_in_turns
 
 CONFIG = load_config(overrides=["mpcc.delay=0", "mpcc.delay_error=0"])
 
@@ -32,11 +32,11 @@ class Clocked(OurDriver):
         return super().prepare()
 
 
-def test_heats_take_turns_and_time_each_phase_of_the_flying_laps(monkeypatch):
+def test_runs_take_turns_and_time_each_phase_of_the_flying_laps(monkeypatch):
     clock = type("Clock", (), {"perf_counter": staticmethod(lambda: Clocked.now)})
-    monkeypatch.setattr(heats, "time", clock)
+    monkeypatch.setattr(runs, "time", clock)
     turns, shares = [], []
-    quick, slow = (Heat(Clocked(seconds, turns), CONFIG) for seconds in (0.001, 0.005))
+    quick, slow = (BenchmarkRun(Clocked(seconds, turns), CONFIG) for seconds in (0.001, 0.005))
     run_in_turns([quick, slow], 1, shares.append)
     summary = slow.summary()
     for phase, milliseconds in (("feedback", 2), ("preparation", 5), ("tick", 7)):
@@ -59,22 +59,22 @@ def test_a_driver_that_never_moves_ends_as_stuck():
         def prepare(self):
             return True, None
 
-    heat = Heat(Parked(), CONFIG)
-    run_in_turns([heat], 1, lambda _: None)
-    summary = heat.summary()
+    run = BenchmarkRun(Parked(), CONFIG)
+    run_in_turns([run], 1, lambda _: None)
+    summary = run.summary()
     assert (summary["failure"], summary["ticks"]) == ("the car is stuck", 0)
     assert summary["solver_failures"] > 300
 
 
 def test_growth_times_each_gp_only_once_it_is_full(monkeypatch):
-    timed, prepare = set(), Heat.step
+    timed, prepare = set(), BenchmarkRun.step
 
-    def step(heat):
-        prepare(heat)
-        if heat.summary()["ticks"] == 1:
-            timed.add(heat.driver.gp_points)
+    def step(run):
+        prepare(run)
+        if run.summary()["ticks"] == 1:
+            timed.add(run.driver.gp_points)
 
-    monkeypatch.setattr(Heat, "step", step)
+    monkeypatch.setattr(BenchmarkRun, "step", step)
     result = growth(CONFIG, laps=1, horizons=(), gp_points=(200,))
     assert timed == {200}
     assert list(result["runs"]) == ["gp_sqp with gp.points 200", "gp_lpv with gp.points 200"]

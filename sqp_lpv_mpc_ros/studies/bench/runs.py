@@ -49,7 +49,7 @@ class OurDriver:
         return report.status == "failed", None
 
 
-class Heat:
+class BenchmarkRun:
     """One driver in its own car. Laps are timed once the first is over and `is_warm` holds."""
 
     def __init__(
@@ -73,7 +73,7 @@ class Heat:
         return [] if self._warm_up_laps is None else self._referee.lap_times[self._warm_up_laps :]
 
     def share_done(self, laps: int) -> float:
-        """From 0 to 1, which it is only when this heat is over."""
+        """From 0 to 1, which it is only when this run is over."""
         if self.failure or len(self.lap_times) >= laps:
             return 1.0
         planned = laps + (self._warm_up_laps or len(self._referee.lap_times) + 1)
@@ -127,17 +127,22 @@ def _statistics(seconds: Sequence[float]) -> dict[str, float]:
     return dict(zip(("median", "p99", "max"), figures.tolist(), strict=True))
 
 
-def run_in_turns(heats: Sequence[Heat], laps: int, progress: Callable[[float], None]) -> None:
-    """Drive until each heat has its timed laps, or has failed."""
+def run_in_turns(
+    heats: Sequence[BenchmarkRun], laps: int, progress: Callable[[float], None]
+) -> None:
+    """Drive until each run has its timed laps, or has failed."""
     # Otherwise a collection in one contender's tick would walk through all that torch imported.
     gc.collect()
     gc.freeze()
     try:
-        while running := [heat for heat in heats if heat.share_done(laps) < 1.0]:
-            for heat in running:
+        while running := [run for run in heats if run.share_done(laps) < 1.0]:
+            for run in running:
                 for _ in range(_TURN):
-                    if heat.share_done(laps) < 1.0:
-                        heat.step()
-            progress(sum(heat.share_done(laps) for heat in heats) / len(heats))
+                    if run.share_done(laps) < 1.0:
+                        run.step()
+            progress(sum(run.share_done(laps) for run in heats) / len(heats))
     finally:
         gc.unfreeze()
+
+
+Heat = BenchmarkRun  # its name in 0.1.0
