@@ -22,8 +22,7 @@ from .settings import MpccSettings
 
 _SOURCE = Path(__file__).with_name("c") / "stop_plan.c"
 _LEAD_TIME = 0.08  # s of the racing plan before the braking, which bridge one lost command
-_HANDOVER = 0.4  # s
-_COLUMNS = np.array((State.TORQUE, State.STEER, 0, State.X, State.Y, State.YAW))
+_LONGEST_LEAD = 0.8  # s, where braking sooner would throw the car off the track
 
 
 @functools.cache
@@ -43,17 +42,17 @@ class StopPlanner:
     """Follows the racing plan for a moment, and then brakes to rest, away from the borders.
 
     The steering is pure pursuit with a little feedback of the yaw rate, rolled out on the vehicle
-    model in `c/stop_plan.c`. The braking stays within the grip that the turning leaves.
+    model in `c/stop_plan.c`. The braking stays within the grip that the turning leaves. Where
+    that stop would leave the track, one that brakes harder or later is taken.
     """
 
     def __init__(self, settings: MpccSettings, track: Track, car: Car) -> None:
         self._track = track
         self._library = load_library(_SOURCE, {"step.h": _step_header(type(car))})
         line = track.sample(np.append(table_progress(track.length, track.min_width), track.length))
-        centre = np.column_stack((line.x, line.y, np.cos(line.heading), np.sin(line.heading)))
+        centre = np.column_stack((line.x, line.y, np.cos(line.heading), np.sin(line.heading), line.left, line.right))
         self._middle = np.zeros(settings.horizon + 1)
         self._plan = np.zeros((settings.horizon + 1, len(State)))
-        self._start = np.zeros(len(State))
         self._entries = np.zeros((MAX_ENTRIES, len(Entry)))
         self._call = Struct(
             _SOURCE,
@@ -64,7 +63,6 @@ class StopPlanner:
             stages=len(self._plan),
             plan=self._plan,
             middle=self._middle,
-            start=self._start,
             capacity=MAX_ENTRIES,
             entries=self._entries,
         )
@@ -74,7 +72,10 @@ class StopPlanner:
         """Take up the live settings and the car's parameters."""
         self._settings, wheelbase = settings, car.lf + car.lr
         self._actuators = actuators
-        self._lead = min(math.ceil(_LEAD_TIME * settings.rate), settings.horizon - 1)
+        self._leads = [
+            min(math.ceil(time * settings.rate), settings.horizon - 1)
+            for time in (_LEAD_TIME, _LONGEST_LEAD)
+        ]
         front, rear = car.Bf * car.Cf * car.Df, car.Br * car.Cr * car.Dr
         reach, reach_time = look_ahead(wheelbase)
         self._call.set(
@@ -83,6 +84,7 @@ class StopPlanner:
             stiffness=car.fastest_mode,
             blend_speed=car.blend_speed,
             wheelbase=wheelbase,
+            width=car.width,
             understeer=car.m / wheelbase * (car.lr / front - car.lf / rear),
             grip=car.grip[1],
             brake_gain=car.Cm1 / car.m,
@@ -90,7 +92,6 @@ class StopPlanner:
             fade=fade_time(settings.delay + actuators.torque_lag),
             most_steer=settings.limits.steer,
             most_steer_rate=settings.limits.steer_rate,
-            handover=_HANDOVER,
             reach=reach,
             reach_time=reach_time,
         )
@@ -101,21 +102,21 @@ class StopPlanner:
         if corridor:
             np.add(*corridor, out=self._middle)
             self._middle *= 0.5
-        states[: self._lead].take(_COLUMNS, axis=1, out=self._entries[: self._lead])
-        self._entries[: self._lead, Entry.DISTANCE] = 0.0
-        return self._roll_out(stamp, states[self._lead], self._lead)
+        return self._roll_out(stamp, *self._leads)
 
     def at_once(self, stamp: float, state: Array) -> StopPlan:
         """The stop from `state` along the centre line, for a tick without a new racing plan."""
         centre = self._track.sample(state[State.PROGRESS : State.PROGRESS + 1])
         self._plan[:], self._middle[:] = state, 0.0
-        self._plan[:, State.X], self._plan[:, State.Y] = centre.x, centre.y
-        return self._roll_out(stamp, state, 0)
+        self._plan[1:, State.X], self._plan[1:, State.Y] = centre.x, centre.y
+        return self._roll_out(stamp, 0, 0)
 
-    def _roll_out(self, stamp: float, state: Array, lead: int) -> StopPlan:
-        self._start[:] = state
-        count = self._library.roll_out(self._call.pointer, lead)
-        settings, speed = self._settings, float(state[State.VX])
+    def _roll_out(self, stamp: float, least_lead: int, most_lead: int) -> StopPlan:
+        call = self._call.members
+        call.least_lead, call.most_lead = least_lead, most_lead
+        count = self._library.plan_stop(self._call.pointer)
+        settings, lead = self._settings, call.lead
+        speed = float(self._plan[lead, State.VX])
         entries = self._entries[:count].copy()
         if not self._actuators.ideal:
             self._lead_the_servo(entries[:, Entry.STEER])
