@@ -50,7 +50,9 @@ class StopPlanner:
         self._track = track
         self._library = load_library(_SOURCE, {"step.h": _step_header(type(car))})
         line = track.sample(np.append(table_progress(track.length, track.min_width), track.length))
-        centre = np.column_stack((line.x, line.y, np.cos(line.heading), np.sin(line.heading), line.left, line.right))
+        centre = np.column_stack(
+            (line.x, line.y, np.cos(line.heading), np.sin(line.heading), line.left, line.right)
+        )
         self._middle = np.zeros(settings.horizon + 1)
         self._plan = np.zeros((settings.horizon + 1, len(State)))
         self._entries = np.zeros((MAX_ENTRIES, len(Entry)))

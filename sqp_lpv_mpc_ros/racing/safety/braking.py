@@ -23,7 +23,8 @@ from ..vehicle import wrap_angle
 from ..vehicle.car import Car
 
 _MODEL_ERROR = 0.25
-_AT_REST = 0.1  # of the car's blend speed
+_AT_REST = (0.02, 0.1)  # the least and the most, as shares of the car's blend speed
+_LAST_ROLL = 0.02  # car widths
 _WHEEL_LAG = math.pi  # rad that a Chronos' wheels turn, on average, before a speed is read
 _LARGEST_CORRECTION = 0.15  # rad of steering, from the estimate
 _CORRECTION_LIFE = 0.06  # s
@@ -42,7 +43,12 @@ class Braking:
         self._speed = plan.speed
         self._distance = self._torque = self._unmeasured_loss = self._correction = 0.0
         self._measured = -math.inf
-        self._wheel_speed = math.nan
+        self._lowest_wheel_speed = math.inf
+        # From this speed the car rolls only a little further.
+        rolls = math.sqrt(2 * _LAST_ROLL * car.width * car.Cd0 / car.m)
+        self._at_rest = min(
+            max(rolls, _AT_REST[0] * car.blend_speed), _AT_REST[1] * car.blend_speed
+        )
 
     def setpoint(self, now: float) -> Setpoint:
         """Torque and steer to send at `now`."""
@@ -53,8 +59,7 @@ class Braking:
             torque, steer = (first + part * (last - first)).tolist()
             return torque, steer
         self._advance(now)
-        at_rest = _AT_REST * self._car.blend_speed
-        margin = self._model_error * self._unmeasured_loss
+        at_rest, margin = self._at_rest, self._model_error * self._unmeasured_loss
         if self._speed + margin < at_rest or now > self._brakes_at + _LONGEST_STOP:
             self.finished = True
         if self.finished:
@@ -87,18 +92,15 @@ class Braking:
 
     def hear_wheels(self, now: float, speed: float) -> None:
         """Take the wheels' ground speed, which has no sign, lags, and is held between pulses."""
-        fresh, self._wheel_speed = speed != self._wheel_speed, speed
-        if not fresh or now < self._brakes_at or now - self._measured < _CORRECTION_LIFE:
+        # A reading that rises may be of a car that has begun to reverse.
+        if now < self._brakes_at or not speed < self._lowest_wheel_speed:
             return
-        self._advance(now)
-        deceleration = self._deceleration()
-        way = _WHEEL_LAG * self._car.wheel_radius
-        present = math.sqrt(max(speed**2 - 2 * deceleration * way, 0.0))
-        present -= deceleration * self._plan.delay
-        # Without a sign, a reading that is far above the model may be a car that is reversing.
-        believable = self._speed + _MODEL_ERROR * self._unmeasured_loss
-        if present <= believable:
-            self._speed = present
+        self._lowest_wheel_speed = speed
+        if now - self._measured >= _CORRECTION_LIFE:
+            self._advance(now)
+            deceleration, way = self._deceleration(), _WHEEL_LAG * self._car.wheel_radius
+            present = math.sqrt(max(speed**2 - 2 * deceleration * way, 0.0))
+            self._speed = present - deceleration * self._plan.delay
             self._unmeasured_loss = min(self._unmeasured_loss, speed / 2)
 
     def _deceleration(self) -> float:

@@ -171,7 +171,7 @@ static int roll_out(struct stop_plan *p, const struct tactic *t, double *room) {
   }
   // A car that still moves sideways has spun, and slides on.
   const double slide = fmax(fabs(state[VY]) - p->blend_speed, 0);
-  *room = fmin(*room, locate(p, state) - slide * slide / p->grip);
+  if (slide > 0) *room = fmin(*room, 0) - slide * slide / p->grip;
   // This tail also serves a car that brakes too weakly.
   const double stride = p->reach / 2, end = 2 * distance + 4 * stride;
   state[TORQUE] = -fmin(p->brake, p->grip / p->brake_gain);
