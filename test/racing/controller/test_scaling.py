@@ -107,3 +107,13 @@ def test_the_limit_that_holds_the_speed_is_named(tmp_path, changes, reached, wor
 def test_a_top_speed_that_the_cost_never_asks_for_is_warned_of_at_the_start():
     with pytest.warns(InputWarning, match=r"vx_max is 8 m/s, but the cost aims at .* 6.25 m/s"):
         load_config(overrides=["mpcc.limits.vx_max=8"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("start", [1.7, 2.0, 2.6])
+def test_a_car_that_drifts_at_its_limit_stops_on_the_track(tmp_path, start):
+    car, oval = TENTH
+    config = load_config(**files(tmp_path, (*car[:-3], 1.0, *car[-2:]), oval))
+    run = simulate(config, faults=[f"mpcc@{start}"])
+    assert (run.stop_reason, run.wall_contacts) == ("mpcc", 0)
+    assert max(tick.motion[3] for tick in run.ticks) > 5
