@@ -55,7 +55,9 @@ class PoseMeasurement(NamedTuple):
         """How far the pose is from where `belief` expects it."""
         return pose_difference(self.pose, belief.mean[POSE].tolist())
 
-    surprise = innovation  # its name in 0.1.0
+    def surprise(self, belief: Belief) -> Pose:
+        """The name of `innovation` in 0.1.0."""
+        return self.innovation(belief)
 
     def correct(self, belief: Belief) -> Belief | None:
         """The belief after this pose, or None if the pose cannot be right."""
