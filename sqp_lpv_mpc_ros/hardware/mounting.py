@@ -89,6 +89,10 @@ class MountingCheck:
         steps = np.array(self._steps)
         slip = mean_slip(steps[:, :2], steps[:, 2] + offset)
         self._sideways = ""
+        # A car that is rocked to and fro, or a pose that jitters along a line, tells nothing.
+        course = np.arctan2(steps[:, 1], steps[:, 0])
+        if np.cos(course - steps[:, 2] - offset - slip.angle).mean() < ALIGNED:
+            return
         if slip.sideways:
             how = "backwards" if abs(slip.angle) > 0.75 * math.pi else "sideways"
             self._sideways = (

@@ -98,6 +98,13 @@ def test_a_car_that_was_carried_sideways_and_set_down_is_not_refused():
     assert source.poses[-1] == pytest.approx((0.0, 2.0, 0.0))
 
 
+@pytest.mark.parametrize("yaw", [0.0, 1.5, 3.0])
+def test_a_pose_that_jitters_along_a_line_is_not_refused(yaw):
+    source = Bench()
+    source.show(seen(x, 0.0, yaw) for x in np.random.default_rng(0).normal(0, 0.05, 500))
+    assert None not in source.poses
+
+
 def test_a_car_that_has_driven_straight_may_then_drift_and_reverse():
     source = Bench()
     source.show(circle(metres=4.0) + circle(1.0, metres=6.0) + circle(math.pi, metres=6.0))

@@ -98,6 +98,10 @@ def test_by_hand_then_a_lap_and_a_stop_on_the_track_when_the_joystick_is_lost(gr
             assert comes_to_rest() == ("joystick", "the joystick's dead-man button 5 is not held")
 
             arm(DEAD_MAN)
+            graph.wait_until(lambda: states[-1].vx > 1.2, "the controller to drive")
+            gamepad.hold(DEAD_MAN, MANUAL, throttle=0.3)
+            graph.wait_until(lambda: states[-1].vx < 0.5, "the sticks to take over")
+            gamepad.hold(DEAD_MAN)
             graph.wait_until(lambda: laps[-1].lap_times or not graph.is_driving(), "a lap")
             assert graph.drives_now(), graph.safety[-1].reason
             gamepad.unplug()

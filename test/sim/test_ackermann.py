@@ -1,5 +1,7 @@
 """A car with a speed loop in lock step: our own plant, and one whose dynamics we did not write."""
 
+from pathlib import Path
+
 import pytest
 from foreign_car import ForeignPlant
 
@@ -103,7 +105,8 @@ def test_a_lab_names_only_what_its_source_and_link_need():
     source = "mocap_bridge.source=topic"
     with pytest.raises(InputError, match=r"mocap_bridge\.topic is not set"):
         planned(hardware=True, overrides=[source])
-    nodes = planned(hardware=True, overrides=[source, "mocap_bridge.topic=/vrpn_mocap/car/pose"])
+    shipped = Path(__file__).parents[2] / "config" / "f1tenth.yaml"
+    nodes = planned(hardware=True, file=shipped, overrides=["mocap_bridge.topic=/vicon/car"])
     assert (nodes["car_interface"].link, nodes["car_interface"].topic) == ("ackermann", "/drive")
 
 
