@@ -205,6 +205,6 @@ def _beside(file: Path, name: str, value: Value) -> Value:
 def _is_path(name: str, value: str) -> bool:
     if name in _NAMES_OR_FILES:
         return "/" in value or "." in value
-    if name in ("gp.model", "link", "source"):
+    if name in ("gp.model", "driver", "link", "source"):
         return ".py:" in value
     return value != "" and name.endswith(("path", "file"))

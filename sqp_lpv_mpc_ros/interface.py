@@ -18,6 +18,7 @@ from .errors import InputError
 from .racing.controller import Controller
 from .racing.controller.terms import Term
 from .racing.estimate import Estimate
+from .racing.filter import controller_for
 from .racing.track import Track, load_track
 from .racing.vehicle.car import Car
 from .racing.vehicle.car_files import load_car, save_car
@@ -60,7 +61,7 @@ def make_controller(
     """A controller for a loop of your own. The arguments are those of `simulate`."""
     with tempfile.TemporaryDirectory() as folder:
         mpcc = _config(Path(folder), algorithm, track, car, None, terms, settings, config).mpcc
-        return Controller(mpcc, mpcc.load_track(), mpcc.load_car())
+        return controller_for(mpcc, mpcc.load_track(), mpcc.load_car())
 
 
 def simulate(

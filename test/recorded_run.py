@@ -83,7 +83,10 @@ def drive(ticks, changes=None, run="first", epoch=EPOCH, **sources):
             change = message("SettingsChange", now, next_tick=number, **about_settings())
             entries.append(("settings_changes", change))
         calibration = controller.calibration
-        entries.append(("status", _status(now, epoch, run, number, simulation.step())))
+        tick = simulation.step()
+        entries.append(("status", _status(now, epoch, run, number, tick)))
+        if tick.intervention:
+            entries.append(("intervention", _intervention(now, run, number, tick.intervention)))
         if controller.calibration not in (calibration, None):
             entries.append(("adaptation", _adaptation(now, run, number, controller.calibration)))
         if score != (score := (len(referee.lap_times), referee.wall_contacts)):
@@ -131,6 +134,14 @@ def _adaptation(now, run, tick, calibration):
         speed_limit=0.0,
         margin=0.0,
     )
+
+
+def _intervention(now, run, tick, intervention):
+    proposal, setpoint, reason, margin = intervention
+    names = ("proposed_torque", "proposed_steer", "torque", "steer")
+    fields = dict(zip(names, (*(proposal or (math.nan, math.nan)), *setpoint), strict=True))
+    fields.update(run=run, tick=tick, reason=reason, margin=margin, count=0)
+    return message("Intervention", now, **fields)
 
 
 def _status(now, epoch, run, number, tick):

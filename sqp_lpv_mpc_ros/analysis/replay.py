@@ -20,6 +20,7 @@ from ..racing.commands import Setpoint
 from ..racing.controller import Controller
 from ..racing.controller.settings import TERM_PREFIX, MpccSettings
 from ..racing.estimate import Estimate, Quality
+from ..racing.filter import SafetyFilter, controller_for
 from ..racing.vehicle.models import is_recorded_car
 from ..settings import Value, unknown_name
 
@@ -84,6 +85,10 @@ def replay(
         stamp_seconds(taken.header.stamp): (taken.torque, taken.steer)
         for _, _, taken in recording.messages("override_taken")
     }
+    proposals = {
+        (item.run, item.tick): (item.proposed_torque, item.proposed_steer)
+        for _, _, item in recording.messages("intervention")
+    }
     rows, skipped = array.array("d"), 0
     rerun: _Rerun | None = None
     for _, _, status in recording.messages("status", progress=progress):
@@ -94,6 +99,9 @@ def replay(
                 skipped += 1
                 continue
             rerun = _Rerun(recording, snapshot, changes, overrides)
+        if not rerun.propose(proposals.get((status.run, status.tick))):
+            skipped += 1
+            continue
         rows.extend(rerun.tick(status, calibrations.taken_in(status)))
     path, warnings = recording.bag.path, list(recording.bag.warnings)
     if not rows:
@@ -173,6 +181,13 @@ class _Rerun:
         recorded = recording.runs[self.name].changes
         self._due = [change for change in recorded if change.next_tick >= self.next_tick]
 
+    def propose(self, proposal: Setpoint | None) -> bool:
+        """Give a safety filter the next tick's recorded proposal. False if the bag lacks that."""
+        if not isinstance(self._controller, SafetyFilter):
+            return True
+        self._controller.propose(proposal)
+        return proposal is not None
+
     def tick(self, status: Any, calibration: Calibration | None = None) -> tuple[float, ...]:
         """Run one tick, and return its values of `COLUMNS`."""
         controller = self._controller
@@ -211,6 +226,8 @@ def _resumed(
             f"the run used the terms {', '.join(recorded.terms)[:200]!r}; "
             "to run that code, set mpcc.terms yourself"
         )
+    if changes.get("driver") and not recorded.driver:
+        raise InputError("the run had no driver, so the bag holds no proposals to filter")
     settings = recorded.updated(changes).with_user_code()
     if settings.rate != recorded.rate:
         raise InputError(f"the ticks were recorded at {recorded.rate:g} Hz, so rate cannot change")
@@ -218,10 +235,10 @@ def _resumed(
     new_track, new_car = bool(changes.keys() & TRACK_SETTINGS), not is_recorded_car(car, run.car)
     if new_track or new_car or "gp.file" in changes or settings.gp.model != recorded.gp.model:
         track = settings.load_track() if new_track else run.track
-        return Controller(settings, track, car)
+        return controller_for(settings, track, car)
     declarations = settings.declarations()
     fixed = {name: value for name, value in changes.items() if not declarations[name].live}
-    controller = Controller(recorded.updated(fixed), run.track, car, load_files=False)
+    controller = controller_for(recorded.updated(fixed), run.track, car, load_files=False)
     controller.restore(state)
     if settings != controller.settings:
         controller.configure(settings)

@@ -37,6 +37,15 @@ AdaptFlag = Annotated[
 SaveCarOption = Annotated[
     Path | None, typer.Option("--save-car", metavar="FILE", help="Write the calibrated car here.")
 ]
+DriverOption = Annotated[
+    str | None,
+    typer.Option(
+        "--driver",
+        metavar="NAME|FILE.py:NAME",
+        help="Drive behind the safety filter: random, full_throttle, wall, careful or your own "
+        "function; in a race also topic or joystick.",
+    ),
+]
 LapsOption = Annotated[int, typer.Option("--laps", min=1, max=100_000, help="Laps to drive.")]
 NamespaceOption = Annotated[
     str, typer.Option("--namespace", metavar="NAME", help="The car's ROS namespace.")

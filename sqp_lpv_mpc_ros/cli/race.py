@@ -18,6 +18,7 @@ from .options import (
     AlgorithmOption,
     CarOption,
     ConfigOption,
+    DriverOption,
     LapsOption,
     NamespaceOption,
     PlantOption,
@@ -55,12 +56,15 @@ def run(
     as_json: JsonFlag = False,
     adapt: AdaptFlag = False,
     save_car: SaveCarOption = None,
+    driver: DriverOption = None,
 ) -> None:
     """Race in real time with the ROS graph. Ctrl-C stops the car and every node."""
     from ..config import load_config
     from ..nodes.launch.graph import plan_race
 
     overrides = with_adapt(overrides, adapt)
+    if driver is not None:
+        overrides = [f"mpcc.driver={driver}", *(overrides or ())]
     specs = plan_race(
         hardware=hardware,
         nodes=nodes,
@@ -96,6 +100,7 @@ def run(
         failure=failure,
         stop_reason=race.stop_reason,
         calibration=calibration,
+        interventions=race.interventions,
     )
 
 

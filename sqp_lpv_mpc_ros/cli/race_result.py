@@ -36,6 +36,7 @@ def emit_race(
     calibration: Calibration | None = None,
     corner_clearance: float | None = None,
     speed_limit: str | None = None,
+    interventions: int | None = None,
 ) -> None:
     """Print `outcome`. With a `failure`, exit with status 1."""
     import numpy as np
@@ -65,6 +66,9 @@ def emit_race(
     if speed_limit is not None:
         result["speed_limit"] = speed_limit
         lines += filter(None, [speed_limit])
+    if interventions is not None:
+        result["interventions"] = interventions
+        lines += [f"interventions of the safety filter: {interventions} in {ticks} ticks"]
     if calibration:
         result["calibration"], estimates = described(calibration)
         lines += estimates

@@ -13,6 +13,7 @@ from .options import (
     AlgorithmOption,
     CarOption,
     ConfigOption,
+    DriverOption,
     PlantOption,
     SaveCarOption,
     SetOption,
@@ -57,6 +58,7 @@ def run(
     faults: _Faults = None,
     adapt: AdaptFlag = False,
     save_car: SaveCarOption = None,
+    driver: DriverOption = None,
 ) -> None:
     """Run estimator, controller and gate in lock step, without ROS, as fast as they go."""
     from ..config import load_config
@@ -67,6 +69,8 @@ def run(
     from ..sim.trace import write_trace
 
     overrides = with_adapt(overrides, adapt)
+    if driver is not None:
+        overrides = [f"mpcc.driver={driver}", *(overrides or ())]
     settings = load_config(
         algorithm=algorithm, track=track, car=car, plant=plant, file=config, overrides=overrides
     )
@@ -99,6 +103,7 @@ def run(
         failure=failure,
         stop_reason=result.stop_reason,
         calibration=calibration,
-        speed_limit="" if result.failure else limit,
+        speed_limit="" if result.failure or settings.mpcc.driver else limit,
+        interventions=result.interventions,
         corner_clearance=result.referee.least_corner_clearance,
     )

@@ -12,11 +12,11 @@ from sqp_lpv_mpc_ros.msg import SafetyState
 
 from ..errors import InputError
 from ..racing.commands import Command
-from ..racing.controller import Controller
 from ..racing.controller.deadlines import Deadlines
 from ..racing.controller.settings import MpccSettings
 from ..racing.controller.tick import TickReport
 from ..racing.estimate import Estimate, Quality
+from ..racing.filter import SafetyFilter, controller_for
 from ..racing.track.referee import Referee
 from .base import BaseNode, Health
 from .launch.process import run_node
@@ -25,6 +25,7 @@ from .messages import topics, wire
 from .messages.adaptation import AdaptationLink
 from .messages.controller_log import ControllerLog
 from .messages.convert import laps_message
+from .messages.driver import DriverLink
 from .messages.mpcc import prediction_message
 
 _SAFETY_SILENCE = 1.0  # s after which the car is taken not to be driving
@@ -46,9 +47,12 @@ class MpccNode(BaseNode[MpccSettings]):
     def __init__(self, **options: Any) -> None:
         super().__init__("mpcc", MpccSettings(), **options)
         track, car = self.settings.load_track(), self.settings.load_car()
-        self._controller = Controller(self.settings, track, car)
+        self._controller = controller_for(self.settings, track, car)
         self._log = ControllerLog(self, self._controller, track, car)
         self._adaptation = AdaptationLink(self, self._controller, self._log.run)
+        self._driver: DriverLink | None = None
+        if isinstance(self._controller, SafetyFilter):
+            self._driver = DriverLink(self, self._controller, self._log.run)
         self._referee = Referee.for_car(track, car)
         self._deadlines = Deadlines(self.settings.period)
         self._missed_when_diagnosed = 0
@@ -120,6 +124,8 @@ class MpccNode(BaseNode[MpccSettings]):
         override, self._override = self._override, None
         if override:
             self._controller.hear_override((override.torque, override.steer))
+        if self._driver:
+            self._driver.propose(now, estimate, may_drive)
         command = self._controller.command(now, estimate, may_drive)
         self._commands.publish(wire.write_command(command))
         gc.enable()
@@ -133,6 +139,8 @@ class MpccNode(BaseNode[MpccSettings]):
             self._stop_plans.publish(wire.write_stop_plan(stop_plan, frame))
         if override:
             self._overrides_taken.publish(wire.write_command(override._replace(stamp=now)))
+        if self._driver:
+            self._driver.announce(now, report.tick)
         self._judge(estimate, may_drive, report.algorithm)
         if self._predictions.get_subscription_count() and (plan := self._controller.plan()):
             self._predictions.publish(prediction_message(plan, frame))

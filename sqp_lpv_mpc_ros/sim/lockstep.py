@@ -19,6 +19,7 @@ from ..racing.controller.tick import TickReport
 from ..racing.estimate import Estimate
 from ..racing.estimator import Estimator
 from ..racing.estimator.settings import EstimatorSettings
+from ..racing.filter import Intervention, PythonDriver, SafetyFilter, controller_for
 from ..racing.safety import FaultKind, Gate, Mode, SafetySettings
 from ..racing.safety import faults as gate_faults
 from ..racing.track.referee import Referee
@@ -65,6 +66,7 @@ class Tick(NamedTuple):
     report: TickReport
     clearance: float  # m from the car's side to the nearer border
     lap: int  # finished so far
+    intervention: Intervention | None = None  # with a driver
 
 
 @dataclass
@@ -98,6 +100,13 @@ class Run:
         return sum(tick.report.status == "failed" for tick in self.ticks)
 
     @property
+    def interventions(self) -> int | None:
+        """Ticks in which the safety filter changed the driver's command. None without a driver."""
+        if not isinstance(self.controller, SafetyFilter):
+            return None
+        return sum(bool(tick.intervention and tick.intervention.reason) for tick in self.ticks)
+
+    @property
     def missed_deadlines(self) -> int:
         """Ticks that took longer than the period. The simulated car waits for them."""
         return sum(time > self.controller.settings.period for time in self.tick_times)
@@ -107,7 +116,8 @@ class Simulation:
     """One race in lock step. Call `step` for each tick.
 
     `plant` takes the place of the car that the settings name. `faults` is the schedule, which may
-    be added to. Once the gate has stopped the car, `failure` says why.
+    be added to. Once the gate has stopped the car, `failure` says why. `controller` makes the
+    controller from settings, track and car. The run ends after `patience` seconds without progress.
     """
 
     def __init__(
@@ -118,6 +128,7 @@ class Simulation:
         seed: int | None = None,
         plant: Car | None = None,
         faults: Iterable[str | ScheduledFault] = (),
+        controller: Callable[..., Controller] = controller_for,
     ) -> None:
         self.faults = parse_faults(faults)
         mpcc, lab, link = config.mpcc, config.simulator, config.car_interface
@@ -127,7 +138,8 @@ class Simulation:
         if ideal:
             mpcc = mpcc.without_delay()
         self.track, car, plant = mpcc.load_track(), mpcc.load_car(), plant or lab.load_plant()
-        self.controller = Controller(mpcc, self.track, car)
+        self._driver = PythonDriver(mpcc, self.track, car) if mpcc.driver else None
+        self.controller, self.patience = controller(mpcc, self.track, car), _PATIENCE
         self._holds_speed = holds_speed = link.link == "ackermann"
         start = plant, start_motion(lab, self.track), 0.0 if ideal else lab.actuator_lag
         self.plant = SpeedLoopPlant(*start, lab) if holds_speed else Plant(*start)
@@ -171,6 +183,11 @@ class Simulation:
         speed = math.hypot(*self.plant.motion[State.VX : State.YAW_RATE].tolist())
         return speed < _AT_REST * self._car.blend_speed and abs(self.plant.actuators[0]) < 1e-3
 
+    @property
+    def estimate(self) -> Estimate | None:
+        """The estimate that the next tick will work with."""
+        return self._links.estimate(self._time)
+
     def arm(self) -> None:
         """Let the car drive, as after a stop, or raise `RunError` with what prevents it."""
         self._links.deliver(self._time)
@@ -188,6 +205,8 @@ class Simulation:
         estimate, command, report = self._run_controller(now)
         laps = len(self.referee.lap_times)
         tick = Tick(now, motion, actuators, estimate, command, report, self.referee.clearance, laps)
+        if isinstance(self.controller, SafetyFilter) and report.status != _SILENT:
+            tick = tick._replace(intervention=self.controller.intervention)
         self._steps += 1
         self._drive_to(self._steps * self.controller.settings.period, report.algorithm)
         self._watch_progress()
@@ -207,6 +226,8 @@ class Simulation:
         may_drive = self.gate.safety.driving and not self.failure
         if self.gate.overriding:
             self.controller.hear_override(self.gate.setpoint(now))
+        if self._driver and may_drive and isinstance(self.controller, SafetyFilter):
+            self.controller.propose(self._driver.proposal(now, estimate))
         command = self.controller.command(now, estimate, may_drive)
         self._interface.hear_command(now, command)
         self._calibrate(now, command)
@@ -297,7 +318,7 @@ class Simulation:
         """End a race that is going nowhere, as the person who watches it would."""
         if self.referee.laps_driven > self._last_gain[1] + self.track.max_width / self.track.length:
             self._last_gain = self._time, self.referee.laps_driven
-        if self._time > self._last_gain[0] + _PATIENCE:
+        if self._time > self._last_gain[0] + self.patience:
             self.gate.stop(gate_faults.STUCK)
 
 

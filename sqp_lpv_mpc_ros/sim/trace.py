@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 
 from ..files.tables import write_csv
+from ..racing.filter import Intervention
 from .lockstep import Run, Tick
 
 _COLUMNS = (
@@ -15,7 +17,16 @@ _COLUMNS = (
 
 def write_trace(path: str | Path, run: Run) -> None:
     """The plant's true state, in SI units and the track file's coordinates."""
-    write_csv(path, _COLUMNS, map(_row, run.ticks))
+    if run.interventions is None:
+        write_csv(path, _COLUMNS, map(_row, run.ticks))
+    else:
+        rows = ((*_row(tick), *_filtered(tick)) for tick in run.ticks)
+        write_csv(path, (*_COLUMNS, "proposed_torque", "proposed_steer", "intervention"), rows)
+
+
+def _filtered(tick: Tick) -> tuple[object, ...]:
+    proposal, _, reason, _ = tick.intervention or Intervention()
+    return (*(proposal or (math.nan, math.nan)), reason)
 
 
 def _row(tick: Tick) -> tuple[object, ...]:

@@ -82,6 +82,16 @@ def test_an_adapting_race_saves_its_car_and_replays_exactly(race, cli, tmp_path)
     assert replayed["ticks"] >= result["ticks"]
 
 
+def test_a_race_with_a_driver_counts_its_interventions_and_replays_exactly(race, cli, tmp_path):
+    arguments = ("--driver=full_throttle", "--set=mpcc.limits.vx_max=2", "--record=bag")
+    status, result, err = finish(race("--laps=1", "--no-viewer", *arguments))
+    assert status == 0, err
+    assert result["wall_contacts"] == 0 and 0 < result["interventions"] < result["ticks"]
+    replayed = cli("replay", tmp_path / "bag", "--json").json
+    assert replayed["max_command_difference"] == 0.0
+    assert replayed["ticks"] >= result["ticks"]
+
+
 def test_commands_reach_a_race_and_ctrl_c_ends_all_of_it(race, graph, cli):
     process = race("--laps=1000", "--no-viewer")
     graph.wait_until_driving()

@@ -9,7 +9,7 @@ import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 
-from sqp_lpv_mpc_ros.msg import ControllerStatus, Laps, SafetyState, StopReport
+from sqp_lpv_mpc_ros.msg import ControllerStatus, Intervention, Laps, SafetyState, StopReport
 
 from ...errors import Error
 from ...racing.safety import FaultKind
@@ -50,6 +50,7 @@ class Race:
         self._remote, self._laps, self._hardware, self._say = remote, laps, hardware, say
         self.supervisor = Supervisor(remote.namespace, self._on_line)
         self.stop_reason = ""  # the stable name of the fault that ended the race
+        self.interventions: int | None = None  # of the safety filter, if there is one
         self._stop = StopReport()
         self._status: ControllerStatus | None = None
         self._safety = SafetyState(blocker="car_interface has not started")
@@ -73,6 +74,7 @@ class Race:
             self._remote.subscribe(topics.STATUS, self._on_status)
             self._remote.subscribe(topics.SAFETY, self._on_safety)
             self._remote.subscribe(topics.STOP_REPORT, self._on_stop_report)
+            self._remote.subscribe(topics.INTERVENTION, self._on_intervention)
             self._remote.subscribe(laps, self._on_laps)
             self._start(specs)
             failure = ""
@@ -143,6 +145,10 @@ class Race:
         place = (status.state.x, status.state.y)
         if not status.may_drive or math.dist(place, self._place) > _STALL_DISTANCE:
             self._place, self._moved = place, time.monotonic()
+
+    def _on_intervention(self, intervention: Intervention) -> None:
+        changed = bool(intervention.reason) and not self._finished()
+        self.interventions = (self.interventions or 0) + changed
 
     def _on_safety(self, safety: SafetyState) -> None:
         if safety.state != self._safety.state:

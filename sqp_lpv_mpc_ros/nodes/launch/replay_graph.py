@@ -71,6 +71,12 @@ def _controller_settings(
     if snapshot is None:
         raise InputError(f"{recording.bag.path}: has no snapshot of the controller")
     run, controller = recording.runs[snapshot.run], resume(recording, snapshot, changes)
+    # A driver of the user's is code, which a bag may never name. Its proposals are not played.
+    if ":" in (driver := controller.settings.driver) and "driver" not in changes:
+        raise InputError(
+            f"{recording.bag.path}: the run used the driver {driver[:200]!r}; "
+            "to run that code, set mpcc.driver yourself"
+        )
     files: dict[str, Value] = {"gp.save_path": changes.get("gp.save_path", "")}
     if not changes.keys() & TRACK_SETTINGS:
         (folder / "track.json").write_text(json.dumps(run.track.to_dict()))

@@ -20,6 +20,7 @@ from sqp_lpv_mpc_ros.msg import (
     ControllerSetup,
     ControllerSnapshot,
     ControllerStatus,
+    Intervention,
     Laps,
     NodeSettings,
     Prediction,
@@ -126,6 +127,26 @@ ADAPTATION = Topic(
     "mpcc",
     "Whether it adapts, and each calibration with the tick that took it",
     QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL),
+)
+PROPOSAL = Topic(
+    "proposal",
+    CarCommand,
+    "your driver",
+    "The torque and steer that the safety filter is to check, with `mpcc.driver: topic`",
+    reader_qos=NEWEST,
+)
+JOYSTICK_PROPOSAL = Topic(
+    "joystick_proposal",
+    CarCommand,
+    "car_interface",
+    "The same from the joystick's sticks, with `mpcc.driver: joystick`",
+    reader_qos=NEWEST,
+)
+INTERVENTION = Topic(
+    "intervention",
+    Intervention,
+    "mpcc",
+    "With a driver: each tick's proposal, and what the safety filter made of it",
 )
 STATUS = Topic("status", ControllerStatus, "mpcc", "Inputs, outputs and timing of every tick")
 PREDICTION = Topic(

@@ -45,6 +45,7 @@ class Scene:
         self._nodes: dict[str, tuple[float, Any]] = {}
         self._settings: dict[str, Any] = {}
         self._ticks: deque[Any] = deque(maxlen=_KEPT_TICKS)
+        self._intervened: deque[tuple[str, int]] = deque(maxlen=_KEPT_TICKS)
         self._count = 0
         self._asked = -math.inf
         self.set_up(None, None)
@@ -81,6 +82,13 @@ class Scene:
                 self._ticks.append(message)
                 self._count += 1
 
+    def keep_intervention(self, message: Any) -> None:
+        """Store what the safety filter did, and the ticks in which it changed a command."""
+        self.keep("intervention", message)
+        if message.reason:
+            with self._lock:
+                self._intervened.append((message.run, message.tick))
+
     def keep_settings(self, message: Any) -> None:
         """Store a node's settings, if it is the controller."""
         if message.node == "mpcc":
@@ -112,11 +120,13 @@ class Scene:
         with self._lock:
             newest, nodes = dict(self._newest), dict(self._nodes)
             ticks, count, setup = list(self._ticks), self._count, self._setup["id"]
+            intervened = set(self._intervened)
+        ticks = ticks[max(len(ticks) - (count - after), 0) :]
         now = time.monotonic()
         state = {
             "setup": setup,
             "cursor": count,
-            "ticks": list(map(_tick, ticks[max(len(ticks) - (count - after), 0) :])),
+            "ticks": [_tick(tick, (tick.run, tick.tick) in intervened) for tick in ticks],
             "settings": self._settings,
             "nodes": {
                 name: {"age": now - at, **_health(item)} for name, (at, item) in nodes.items()
@@ -132,7 +142,7 @@ def _outline(track: Track) -> dict[str, Any]:
     return {"name": track.name, "length": track.length, "left": left, "right": right}
 
 
-def _tick(status: Any) -> dict[str, Any]:
+def _tick(status: Any, intervened: bool) -> dict[str, Any]:
     car = status.state
     seen = status.has_state and car.quality < Quality.LOST
     pose = _all_finite((car.x, car.y, car.yaw, math.hypot(car.vx, car.vy)))
@@ -143,6 +153,7 @@ def _tick(status: Any) -> dict[str, Any]:
         "pose": pose if seen and None not in pose else None,
         "ms": _finite(1e3 * (status.feedback_time + status.preparation_time)),
         "in_band": inside / len(status.residual) if judged else None,
+        "intervened": intervened,
     }
 
 
@@ -188,6 +199,15 @@ def _adaptation(adaptation: Any) -> dict[str, Any]:
     }
 
 
+def _intervention(item: Any) -> dict[str, Any]:
+    return {
+        "reason": item.reason,
+        "count": item.count,
+        "proposed": _all_finite((item.proposed_torque, item.proposed_steer)),
+        "sent": _all_finite((item.torque, item.steer)),
+    }
+
+
 def _health(status: Any) -> dict[str, Any]:
     values = {item.key: item.value for item in status.values}
     return {"level": ord(status.level), "message": status.message, "values": values}
@@ -199,5 +219,6 @@ _DESCRIPTIONS = {
     "safety": _safety,
     "laps": _laps,
     "adaptation": _adaptation,
+    "intervention": _intervention,
     "battery": lambda battery: {"voltage": _finite(battery.voltage)},
 }

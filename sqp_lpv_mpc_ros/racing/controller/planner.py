@@ -107,6 +107,22 @@ class Planner:
         error = linearisation.residual_matrix[VELOCITIES].dot(linearisation.residual.values[0])
         return error / self._settings.period if math.isfinite(sum(error.tolist())) else None
 
+    @property
+    def drifts(self) -> Array:
+        """`drift`, when there is one, for each stage but the last."""
+        linearisation = self.solver.linearisation
+        assert linearisation.residual is not None
+        values = linearisation.residual.values[: self._settings.horizon]
+        return values @ linearisation.residual_matrix[VELOCITIES].T / self._settings.period
+
+    @property
+    def top_speed(self) -> float:
+        """The lowest speed limit. A GP that knows little allows from half of `vx_max` to all."""
+        settings, speed = self._settings, min(self.speed_limit, self._settings.limits.vx_max)
+        if settings.choices.gp and not settings.adapt:
+            speed = min(speed, (1 + self.learner.experience) / 2 * settings.limits.vx_max)
+        return speed
+
     def term(self, kind: type[Term]) -> Any:
         """The working instance of a term."""
         if (term := self._assembly.terms.get(term_name(kind.__name__))) is None:
@@ -152,6 +168,10 @@ class Planner:
             self.solver.reset(*slower)
         else:
             self.drop_plan()
+
+    def adopt(self, states: Array, inputs: Array) -> None:
+        """Take a plan that was made elsewhere, and keep the warm start of the QP."""
+        self.solver.states[:], self.solver.inputs[:], self.has_plan = states, inputs, True
 
     def drop_plan(self) -> None:
         """Give up the plan, so that `start` must make a new one."""
@@ -232,10 +252,7 @@ class Planner:
         return self._settings.choices.lpv and self._settings.lpv.guard
 
     def _cautious_speed(self) -> float | None:
-        """`speed_limit`, or that of a GP that knows little: from half the top speed to all."""
-        settings, speed = self._settings, self.speed_limit
-        if settings.choices.gp and not settings.adapt:
-            speed = min(speed, (1 + self.learner.experience) / 2 * settings.limits.vx_max)
+        settings, speed = self._settings, self.top_speed
         return self._assembly.horizon.eased(speed) if speed < settings.limits.vx_max else None
 
     def _build_qp(self, time: float, setpoint: Setpoint, speed: float | None) -> None:

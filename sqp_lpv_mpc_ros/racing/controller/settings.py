@@ -12,7 +12,7 @@ from ... import user_code
 from ...errors import InputError
 from ...learning.gp import SELECTIONS
 from ...mpc.backends import BACKENDS
-from ...settings import Settings, UserSettings, Value, setting
+from ...settings import Settings, UserSettings, Value, setting, unknown_name
 from ..track_and_car import TrackAndCarSettings
 from .algorithm import ALGORITHM_BY_NAME, Algorithm
 
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .terms import Term
 
 ALGORITHMS = tuple(ALGORITHM_BY_NAME)
+DRIVERS = ("random", "full_throttle", "wall", "careful", "topic", "joystick")
 TERM_PREFIX = "term."  # of the settings that a user's terms declare
 
 
@@ -206,8 +207,17 @@ class MpccSettings(TrackAndCarSettings):
         "Largest planned slip angle, as a share of that at a tyre's peak force; 0 sets no limit",
         within=(0.0, 10.0),
     )
+    driver: str = setting(
+        "",
+        f"Who drives, behind the safety filter: {', '.join(DRIVERS)}, `module:name` or "
+        "`file.py:name`; with none the controller races",
+    )
 
     def check(self) -> None:
+        if self.driver and self.driver not in DRIVERS and ":" not in self.driver:
+            raise InputError(f"{unknown_name('driver', self.driver, DRIVERS)}; or use FILE.py:NAME")
+        if self.driver and self.terms:
+            raise InputError("driver and terms are both set, but the safety filter checks no terms")
         if self.gp.file and self.gp.model:
             raise InputError("gp.file and gp.model are both set; choose one residual model")
         names = _term_names(self.terms)

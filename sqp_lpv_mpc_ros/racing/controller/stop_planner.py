@@ -26,7 +26,8 @@ _LONGEST_LEAD = 0.8  # s, where braking sooner would throw the car off the track
 
 
 @functools.cache
-def _step_header(model: type[Car]) -> str:
+def step_header(model: type[Car]) -> str:
+    """The C code of `ramp_step`, with the sizes of its work arrays."""
     step = ramp_step(model)
     generator = ca.CodeGenerator("step")
     generator.add(step)
@@ -48,7 +49,7 @@ class StopPlanner:
 
     def __init__(self, settings: MpccSettings, track: Track, car: Car) -> None:
         self._track = track
-        self._library = load_library(_SOURCE, {"step.h": _step_header(type(car))})
+        self._library = load_library(_SOURCE, {"step.h": step_header(type(car))})
         line = track.sample(np.append(table_progress(track.length, track.min_width), track.length))
         centre = np.column_stack(
             (line.x, line.y, np.cos(line.heading), np.sin(line.heading), line.left, line.right)
@@ -112,6 +113,18 @@ class StopPlanner:
         self._plan[:], self._middle[:] = state, 0.0
         self._plan[1:, State.X], self._plan[1:, State.Y] = centre.x, centre.y
         return self._roll_out(stamp, 0, 0)
+
+    def along(self, stamp: float, states: Array, distances: Array, brakes: Array) -> StopPlan:
+        """The stop on the path of a plan that slows down, with each stage's hardest torque."""
+        settings, lead = self._settings, self._leads[0]
+        entries = states[:MAX_ENTRIES].take(_COLUMNS, axis=1)
+        entries[:, Entry.DISTANCE] = np.maximum(distances[:MAX_ENTRIES] - distances[lead], 0.0)
+        entries[2:, Entry.TORQUE] = np.minimum(entries[2:, Entry.TORQUE], 0.0)
+        entries[lead + 1 :, Entry.TORQUE] = brakes[lead + 1 : MAX_ENTRIES]
+        if not self._actuators.ideal:
+            self._lead_the_servo(entries[:, Entry.STEER])
+        speed = float(states[1 : lead + 1, State.VX].min())  # the plan of a slow car speeds up
+        return StopPlan(stamp, settings.period, settings.delay, lead, speed, entries)
 
     def _roll_out(self, stamp: float, least_lead: int, most_lead: int) -> StopPlan:
         call = self._call.members

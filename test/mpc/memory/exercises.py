@@ -37,6 +37,7 @@ from sqp_lpv_mpc_ros.racing.controller.settings import MpccSettings
 from sqp_lpv_mpc_ros.racing.controller.stop_planner import StopPlanner
 from sqp_lpv_mpc_ros.racing.estimator.parameter_filter import ParameterFilter
 from sqp_lpv_mpc_ros.racing.estimator.unknowns import unknowns_of
+from sqp_lpv_mpc_ros.racing.filter.backup import BackupPlanner
 from sqp_lpv_mpc_ros.racing.stop_plan import MAX_ENTRIES
 from sqp_lpv_mpc_ros.racing.track import load_track
 from sqp_lpv_mpc_ros.racing.vehicle.car import Car
@@ -167,6 +168,16 @@ def stop_plans_from_random_states(rng):
             assert len(planner.after(0.0, states, None).entries) <= MAX_ENTRIES
 
 
+def backup_plans_from_random_states(rng):
+    track = load_track("demo")
+    for horizon, car in ((5, Car()), (int(rng.integers(6, 60)), Car(length=0.17))):
+        planner = BackupPlanner(MpccSettings(horizon=horizon), track, car)
+        for scale in (1.0, 30.0, 1e300, np.nan):
+            states = scale * rng.normal(size=(horizon + 1, 9))
+            planner.after(states[0], (1.0, 0.1), states)
+            assert scale == 1.0 or not planner.at_once(states[0], 0.0, None).safe
+
+
 def races_with_random_horizons(rng):
     for algorithm in ("sqp", "gp_lpv"):
         overrides = [f"mpcc.algorithm={algorithm}", f"mpcc.horizon={rng.integers(5, 50)}"]
@@ -204,6 +215,7 @@ def everything():
         gps_of_random_sizes(rng, features)
         closed_loop_on_a_random_problem(rng, features)
         stop_plans_from_random_states(rng)
+        backup_plans_from_random_states(rng)
         calibration_on_random_inputs(rng)
     return cases
 

@@ -2,6 +2,7 @@
 import { showCalibration } from "./calibration.js";
 import { ask, connectControls, showControls, buildControls } from "./controls.js";
 import { byId, setText } from "./elements.js";
+import { showFilter } from "./filter.js";
 import { drawMap } from "./map.js";
 import { showPanels } from "./panels.js";
 
@@ -63,6 +64,7 @@ function showAll() {
   if (state) {
     showControls(state);
     showCalibration(state);
+    showFilter(state);
     showPanels(setup, state, ticks, silence);
   }
 }

@@ -1,5 +1,6 @@
 // The track from above, with the car, its trail and its plan.
 import { blankCanvas, byId, setText } from "./elements.js";
+import { drawInterventions } from "./filter.js";
 
 const SPEED_COLOURS = [
   [92, 86, 214], [48, 146, 224], [44, 200, 170], [150, 222, 80], [253, 231, 60],
@@ -114,6 +115,7 @@ export function drawMap(setup, { settings, prediction }, ticks) {
   const speeds = speedRange(ticks, settings["limits.vx_max"] ?? 1);
   drawTrack(pen, view, setup.track);
   drawTrail(pen, view, poses, speeds, Math.min(Math.max(0.4 * carPixels, 3), 8));
+  drawInterventions(pen, view, ticks.slice(-TRAIL_TICKS), Math.max(0.25 * carPixels, 3));
   if (prediction?.age < PLAN_STALE_S) drawPlan(pen, view, prediction.stages);
   if (pose) drawCar(pen, view, pose, carPixels, lost ? "#6b7891" : "#ff5d5d");
   setText("speed-value", lost ? "–" : pose[3].toFixed(2));

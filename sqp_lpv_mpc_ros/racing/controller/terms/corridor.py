@@ -9,13 +9,13 @@ from ..horizon import CORRIDOR, Horizon
 from ..stage import Stage
 from .term import Expressions, Term
 
-_CORNER_CUT = 0.75  # share of the distance driven in a delay's error by which a hairpin is cut
+CORNER_CUT = 0.75  # share of the distance driven in a delay's error by which a hairpin is cut
 
 
 def wall_margin(horizon: Horizon, beyond: float = 0.0) -> Array:
     """The gap in m that each stage keeps between the car's body and a border, plus `beyond`."""
     settings = horizon.settings
-    gap = _CORNER_CUT * settings.delay_error * horizon.planned("vx")
+    gap = CORNER_CUT * settings.delay_error * horizon.planned("vx")
     gap += beyond + settings.limits.track_margin
     return gap
 
