@@ -46,6 +46,8 @@ def fitted_settings(
                     f"{name} is {values[name]:g}, but {limit} {values[limit]:g} would stop the car"
                 )
             changes[name] = math.copysign(max(values[limit], 0.01), values[name])
+    if mpcc.driver == "joystick" and not given["car_interface.joystick.topic"]:
+        raise InputError("mpcc.driver is joystick, but car_interface.joystick.topic is not set")
     # Between two stages the car cuts corners, by more the further apart they are.
     if mpcc.period > _LONG_PERIOD and "mpcc.delay_error" not in stated:
         changes["mpcc.delay_error"] = min(mpcc.delay_error + mpcc.period - _LONG_PERIOD, 0.2)

@@ -42,7 +42,8 @@ class Joystick:
             return button >= 0 and bool(buttons[button])
 
         self.manual = held(settings.manual_button)
-        if self.manual:
+        self.throttle = self.steering = 0.0
+        if max(settings.speed_axis, settings.steer_axis) < len(axes):
             self.throttle, self.steering = axes[settings.speed_axis], axes[settings.steer_axis]
         if held(settings.stop_button):
             self._fault = faults.STOP_REQUEST

@@ -78,6 +78,7 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
         )
         self.subscribe(topics.OCCLUSION, self._on_occlusion, wakes=False)
         if settings.joystick.topic:
+            self._proposals = self.publisher(topics.JOYSTICK_PROPOSAL)
             name = resolve_topic(self, settings.joystick.topic)
             self.create_subscription(Joy, name, self._on_joy, topics.STREAM)
         self.serve(topics.ARM, self._arm)
@@ -156,6 +157,10 @@ class CarInterface(BaseNode[CarInterfaceSettings]):
     def _on_joy(self, message: Joy) -> None:
         now, joystick = time.monotonic(), self._joystick
         asks_to_arm = joystick.hear(now, message.axes, message.buttons)
+        if not joystick.fault(now):
+            estimate = self._gate.safety.fresh_estimate(now)
+            proposal = self._driver.command(system_time(now), estimate)
+            self._proposals.publish(wire.write_command(proposal))
         if (fault := joystick.fault(now)) and self._gate.safety.driving:
             self._stop(fault)
         elif asks_to_arm:

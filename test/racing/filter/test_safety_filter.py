@@ -148,7 +148,8 @@ def test_simulate_takes_a_users_driver_and_traces_it(cli, tmp_path):
     ("driver", "message"),
     [
         ("randm", "random"),
-        ("joystick", "needs the ROS graph"),
+        ("topic", "needs the ROS graph"),
+        ("joystick", "joystick.topic is not set"),
         ("{}:missing", "cannot load"),
         ("{}:number", "must be a function"),
         ("{}:raises", "ZeroDivisionError"),
