@@ -21,7 +21,8 @@ def drive(
     simulation = Simulation(config, seed=seed)
     simulation.patience, referee = math.inf, simulation.referee
     reasons: Counter[str] = Counter()
-    times, unchanged, failures, clearance, speed = [], 0, 0, math.inf, 0.0
+    times: list[float] = []
+    unchanged, failures, clearance, speed = 0, 0, math.inf, 0.0
     while len(times) < seconds * config.mpcc.rate and not simulation.failure:
         tick = simulation.step()
         assert tick.intervention is not None

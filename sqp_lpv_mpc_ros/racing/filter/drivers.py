@@ -137,9 +137,10 @@ class PythonDriver:
             raise InputError(f"the driver {self._name} needs the ROS graph; use `race`")
         found = user_code.load(self._name)
         with user_code.blamed_on(f"cannot load {self._name}"):
-            self._driver = found() if inspect.isclass(found) else found
-        if not callable(self._driver):
+            found = found() if inspect.isclass(found) else found
+        if not callable(found):
             raise InputError(f"{self._name} must be a function of one observation")
+        self._driver = found
 
     def proposal(self, now: float, estimate: Estimate | None) -> Setpoint | None:
         """Ask the driver, if there is anything to see. Its mistakes raise `InputError`."""

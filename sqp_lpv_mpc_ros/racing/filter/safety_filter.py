@@ -97,11 +97,11 @@ class SafetyFilter(Controller):
         """The plan to drive, and the reason to give if it does not begin with the proposal."""
         backups, state = self._backups, self._predictor.state
         plan = unchanged = backups.after(state, wanted, guide)
-        tried = []
+        (torque, steer), tried = state[SETPOINT].tolist(), []
         for _ in range(_ITERATIONS):
             self._adopt(plan)
             self._cost.aim(wanted, lowest, highest, plan)
-            self._planner.prepare(*state[SETPOINT].tolist(), self._now + self._delay)
+            self._planner.prepare(torque, steer, self._now + self._delay)
             self._status = self._planner.feedback(state)
             if self._status is Status.FAILED:
                 return self._stop(lowest[0], guide), SOLVER

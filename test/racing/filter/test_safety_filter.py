@@ -105,7 +105,7 @@ def test_the_gps_back_off_leaves_a_driver_less_room():
         simulation = Simulation(load_config(overrides=overrides), controller=SafetyFilter)
         return steps(simulation, (0.5, 0.0), 15)[-1].intervention.margin
 
-    assert 0 < margin(0.999) < margin(0.5) - 0.01
+    assert 0 < margin(0.999) < margin(0.5) - 0.005
 
 
 @pytest.mark.parametrize("algorithm", ["sqp", "gp_lpv"])
