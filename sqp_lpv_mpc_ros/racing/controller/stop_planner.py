@@ -21,6 +21,7 @@ from ..vehicle.car import Car
 from .settings import MpccSettings
 
 _SOURCE = Path(__file__).with_name("c") / "stop_plan.c"
+_COLUMNS = (State.TORQUE, State.STEER, 0, State.X, State.Y, State.YAW)  # of a state, by `Entry`
 _LEAD_TIME = 0.08  # s of the racing plan before the braking, which bridge one lost command
 _LONGEST_LEAD = 0.8  # s, where braking sooner would throw the car off the track
 
