@@ -47,7 +47,7 @@ browser:
 .venv/installed: .venv/created pyproject.toml setup.py CMakeLists.txt package.xml \
 		requirements.txt resource/requirements-ros.txt $(wildcard msg/*.msg resource/interfaces/*/msg/*)
 	@echo "Installing into .venv and building the ROS messages (about two minutes)" >&2
-	@PYTHONWARNINGS="ignore:Editable installation" $(PIP) --editable . >&2
+	@PYTHONWARNINGS="ignore:Editable installation" $(PIP) --editable '.[experiments]' >&2
 	@touch $@
 
 .venv/test-tools: .venv/created pyproject.toml

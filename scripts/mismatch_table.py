@@ -5,7 +5,6 @@ table of docs/learning.md. Arguments such as mpcc.gp.selection=random change set
 """
 
 import argparse
-import multiprocessing
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -17,6 +16,7 @@ from sqp_lpv_mpc_ros.racing.controller.algorithm import GP_ALGORITHMS
 from sqp_lpv_mpc_ros.racing.controller.settings import ALGORITHMS
 from sqp_lpv_mpc_ros.sim.lockstep import simulate
 from sqp_lpv_mpc_ros.sim.mismatch import mismatched
+from sqp_lpv_mpc_ros.studies.cluster import Workers, usable_cores
 
 HEADER = (
     "| algorithm | finished | no contact from lap 2 | no contact at all | flying lap (s) "
@@ -47,14 +47,15 @@ def main() -> None:
     parser.add_argument("--plants", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--laps", type=int, default=5)
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--jobs", type=int, default=usable_cores())
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.plants)
     print(HEADER)
-    with multiprocessing.Pool(options.jobs) as pool:
+    with Workers(options.jobs, scheduler=options.scheduler).started() as workers:
         for algorithm in options.algorithms.split(","):
             jobs = [(algorithm, seed, options.laps, options.overrides) for seed in seeds]
-            finished, clean, spotless, lap, clearance, error = np.array(pool.starmap(drive, jobs)).T
+            finished, clean, spotless, lap, clearance, error = np.array(workers.map(drive, jobs)).T
             print(
                 f"| `{algorithm}` | {finished.sum():.0f} | {clean.sum():.0f} "
                 f"| {spotless.sum():.0f} | {np.nanmean(lap):.2f} "

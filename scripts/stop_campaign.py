@@ -10,12 +10,12 @@ import itertools
 import math
 import os
 import sys
-from concurrent.futures import ProcessPoolExecutor
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from sqp_lpv_mpc_ros.racing.controller.settings import ALGORITHMS
 from sqp_lpv_mpc_ros.studies import stops
+from sqp_lpv_mpc_ros.studies.cluster import Workers, usable_cores
 
 
 def main() -> int:
@@ -26,7 +26,8 @@ def main() -> int:
     parser.add_argument("--plants", nargs="+", default=["chronos", "chronos_worn"])
     parser.add_argument("--algorithms", nargs="+", default=ALGORITHMS)
     parser.add_argument("--set", action="append", default=[], metavar="NODE.NAME=VALUE")
-    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    parser.add_argument("--workers", type=int, default=usable_cores())
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
     options = parser.parse_args()
     grid = list(itertools.product(options.algorithms, options.tracks, options.plants))
     each = math.ceil(options.faults / len(grid))
@@ -34,8 +35,8 @@ def main() -> int:
         stops.Cell(*names, each, options.seed * len(grid) + index, tuple(options.set))
         for index, names in enumerate(grid)
     ]
-    with ProcessPoolExecutor(options.workers) as pool:
-        outcomes = [outcome for results in pool.map(stops.run_cell, cells) for outcome in results]
+    workers = Workers(options.workers, scheduler=options.scheduler)
+    outcomes = list(itertools.chain(*workers.map(stops.run_cell, [(cell,) for cell in cells])))
     print(*stops.table(outcomes), sep="\n")
     for cell, limit in {outcome.cell: outcome.speed_limit for outcome in outcomes}.items():
         print(f"{cell.algorithm}, {cell.track}, {cell.plant}: up to {limit:.2f} m/s")

@@ -7,12 +7,12 @@ Races seeded cars that are up to 30 % off the model, with a lag of up to 80 ms a
 import argparse
 import functools
 import json
-import multiprocessing
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from sqp_lpv_mpc_ros.racing.controller.settings import ALGORITHMS
+from sqp_lpv_mpc_ros.studies.cluster import Workers, usable_cores
 from sqp_lpv_mpc_ros.studies.unknown_cars import race_unknown_car, summarise
 
 
@@ -24,7 +24,8 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--laps", type=int, default=4)
     parser.add_argument("--no-optimum", action="store_true", help="skip each car's race line")
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--jobs", type=int, default=usable_cores())
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")
     options = parser.parse_args()
     race = functools.partial(
         race_unknown_car,
@@ -33,12 +34,11 @@ def main() -> None:
         overrides=options.overrides,
         with_optimum=not options.no_optimum,
     )
-    seeds, runs = range(options.first_seed, options.first_seed + options.cars), []
-    with multiprocessing.Pool(options.jobs) as pool:
-        for run in pool.imap(race, seeds):
-            print(json.dumps(run), flush=True)
-            runs.append(run)
-    print(json.dumps(summarise(runs)))
+    jobs, runs = [(options.first_seed + index,) for index in range(options.cars)], {}
+    for index, run in Workers(options.jobs, scheduler=options.scheduler).completed(race, jobs):
+        print(json.dumps(run), flush=True)
+        runs[index] = run
+    print(json.dumps(summarise([runs[index] for index in sorted(runs)])))
 
 
 if __name__ == "__main__":

@@ -17,6 +17,8 @@ MODULES = {
     "analysis.bags": "bags",
     "analysis.bench.heats": "studies.bench.runs",
     "analysis.bench": "studies.bench",
+    "analysis.paper.results": "studies.results",  # ahead of their package
+    "analysis.paper.workers": "studies.cluster",
     "analysis.paper": "studies.paper",
     "hardware.battery": "hardware.chronos.battery",
     "hardware.datagrams": "hardware.chronos.datagrams",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import io
 from pathlib import Path
 
+import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
@@ -95,5 +96,7 @@ def picture_format(path: Path) -> str:
 def save_figure(figure: Figure, path: Path) -> None:
     """Write a figure as PNG, PDF or SVG, as its name says."""
     picture = io.BytesIO()
-    figure.savefig(picture, format=picture_format(path), dpi=_DOTS_PER_INCH, bbox_inches="tight")
+    kind = picture_format(path)
+    with matplotlib.rc_context({"pdf.fonttype": 42}):  # publishers refuse Type 3 fonts
+        figure.savefig(picture, format=kind, dpi=_DOTS_PER_INCH, bbox_inches="tight")
     write_atomically(path, picture.getvalue())

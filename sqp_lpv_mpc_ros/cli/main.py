@@ -20,7 +20,7 @@ from .output import only_results_on_stdout, plain_warnings
 COMMANDS = (
     *("race", "simulate", "param", "arm", "stop", "doctor", "track", "survey", "car", "raceline"),
     *("report", "replay", "estimate", "identify", "train", "reproduce", "bench"),
-    "reindex",
+    *("sweep", "tune", "reindex"),
 )
 _RUN_FAILED, _BAD_INPUT = 1, 2
 

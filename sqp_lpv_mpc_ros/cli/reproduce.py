@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..files.atomic import check_writable
 from ..settings import unknown_name
 from ..studies import paper
+from .cluster_options import SchedulerOption, WorkersOption, started_workers
 from .output import JsonFlag, emit, progress_bar
 
 _Studies = Annotated[
@@ -20,21 +21,17 @@ _Studies = Annotated[
 ]
 _Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the tables and figures go.")]
 _Quick = Annotated[bool, typer.Option("--quick", help="Fewer steps, laps and seeds.")]
-_Workers = Annotated[
-    int | None, typer.Option(min=1, max=256, help="Processes to use; by default one a core.")
-]
 
 
 def run(
     studies: _Studies = None,
     out: _Out = Path("reproduction"),
     quick: _Quick = False,
-    workers: _Workers = None,
+    workers: WorkersOption = None,
     as_json: JsonFlag = False,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Run the paper's studies, and write each table and figure beside the paper's numbers."""
-    from ..studies.paper.workers import Workers, usable_cores
-
     names = list(dict.fromkeys(studies or paper.STUDIES))
     for name in names:
         if name not in paper.STUDIES:
@@ -42,12 +39,13 @@ def run(
         check_writable(out / f"{name}.md")
     summary: dict[str, Any] = {}
     pages, files = [], []
-    for name in names:
-        module = importlib.import_module(f"{paper.__name__}.{name}")
-        with progress_bar(name) as progress:
-            study = module.study(Workers(workers or usable_cores(), progress), quick=quick)
-            files += study.write(out)
-        summary.update(study.summary)
-        pages.append(study.markdown())
+    with started_workers(workers, scheduler) as cluster:
+        for name in names:
+            module = importlib.import_module(f"{paper.__name__}.{name}")
+            with progress_bar(name) as progress:
+                study = module.study(cluster.reporting(progress), quick=quick)
+                files += study.write(out)
+            summary.update(study.summary)
+            pages.append(study.markdown())
     pages.append(f"Wrote {len(files)} files to {out}.")
     emit({**summary, "files": files}, "\n\n".join(pages), as_json=as_json)

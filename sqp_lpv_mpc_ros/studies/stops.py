@@ -6,10 +6,12 @@ One clean run serves many faults. At each fault's time the process forks, and th
 from __future__ import annotations
 
 import math
-import multiprocessing
+import os
+import pickle
+import traceback
+import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from multiprocessing.connection import Connection
 from typing import NamedTuple
 
 import numpy as np
@@ -112,17 +114,26 @@ def _clean_run(cell: Cell) -> tuple[Config, list[float]]:
 
 
 def _in_a_copy(simulation: Simulation, cell: Cell, fault: ScheduledFault) -> Outcome:
-    def work(pipe: Connection) -> None:
-        pipe.send(_suffer(simulation, cell, fault))
-
-    context = multiprocessing.get_context("fork")
-    ours, theirs = context.Pipe(duplex=False)
-    process = context.Process(target=work, args=(theirs,))
-    process.start()
-    with ours, theirs:
-        theirs.close()
-        outcome: Outcome = ours.recv()
-    process.join()
+    """Forks by itself, as `multiprocessing` allows a Dask worker, a daemon, no children."""
+    reading, writing = os.pipe()
+    with warnings.catch_warnings():
+        # The worker has threads, but the copy only computes, and takes none of their locks.
+        warnings.filterwarnings("ignore", ".*multi-threaded", DeprecationWarning)
+        copy = os.fork()
+    if copy == 0:
+        try:
+            os.write(writing, pickle.dumps(_suffer(simulation, cell, fault)))
+        except Exception:
+            os.write(2, traceback.format_exc().encode())
+        finally:
+            os._exit(0)
+    os.close(writing)
+    with open(reading, "rb") as pipe:
+        answer = pipe.read()
+    os.waitpid(copy, 0)
+    if not answer:
+        raise RunError(f"the simulation of {fault} ended without a result")
+    outcome: Outcome = pickle.loads(answer)
     return outcome
 
 

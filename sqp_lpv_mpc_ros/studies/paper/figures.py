@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ...analysis.plotting import draw_track
+from ...analysis.printing import COLUMN_WIDTH, PAGE_WIDTH, print_style
 from ...analysis.raceline import RaceLine
 from ...arrays import Array
 from ...mpc import KktResiduals
@@ -17,7 +18,7 @@ from ...racing.track import Track
 
 # SQP is wide and pale, so that LPV (4) shows on top of it.
 _STYLES: tuple[dict[str, Any], ...] = (
-    {"color": "#b8bcc2", "linewidth": 5.0},
+    {"color": "#b8bcc2", "linewidth": 4.0},
     {"color": "#0072b2", "marker": "o"},
     {"color": "#e69f00", "marker": "s"},
     {"color": "#009e73", "marker": "^"},
@@ -37,9 +38,10 @@ class DrivenLine(NamedTuple):
     finished: bool
 
 
+@print_style()
 def residuals(histories: Mapping[str, Array]) -> Figure:
     """Figure 1. Each history has a row of KKT residuals for each iteration."""
-    figure = Figure(figsize=(7.0, 4.6), layout="constrained")
+    figure = Figure(figsize=(PAGE_WIDTH, 3.8), layout="constrained")
     panels = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=(3, 1))
     for column, (axes, name) in enumerate(zip(panels.flat, KktResiduals._fields, strict=True)):
         for (label, history), style in zip(histories.items(), _STYLES, strict=True):
@@ -53,34 +55,36 @@ def residuals(histories: Mapping[str, Array]) -> Figure:
     return _with_legend(figure)
 
 
+@print_style()
 def iterations(counts: Mapping[str, Array]) -> Figure:
     """Figure 2."""
-    figure = Figure(figsize=(7.0, 3.2), layout="constrained")
+    figure = Figure(figsize=(COLUMN_WIDTH, 2.8), layout="constrained")
     axes = figure.add_subplot(xlabel="closed-loop step", ylabel="iterations")
     for (label, count), style in zip(counts.items(), _STYLES, strict=True):
-        axes.plot(count, label=label, drawstyle="steps-mid", markersize=3, markevery=4, **style)
+        axes.plot(count, label=label, drawstyle="steps-mid", markersize=3, markevery=8, **style)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set_ylim(bottom=0)
-    return _with_legend(figure)
+    return _with_legend(figure, 3)
 
 
+@print_style()
 def driven_lines(track: Track, optimum: RaceLine, lines: Mapping[str, DrivenLine]) -> Figure:
     """Figure 3. Consecutive pairs of lines share a column. † marks an unfinished run."""
-    figure = Figure(figsize=(10.0, 4.8), layout="constrained")
+    figure = Figure(figsize=(PAGE_WIDTH, 3.7), layout="constrained")
     panels = figure.subplots(2, len(lines) // 2, sharex=True, sharey=True)
     for axes, (label, line) in zip(panels.T.flat, lines.items(), strict=True):
         draw_track(axes, track)
         first, later = np.split(line.positions, [line.first_lap_ticks])
-        axes.plot(*first.T, color="#e69f00", linewidth=1.0, label="first lap")
+        axes.plot(*first.T, color="#f0b840", linewidth=1.8, label="first lap")
         axes.plot(*later.T, color="#0072b2", linewidth=0.7, label="later laps")
-        axes.plot(optimum.x, optimum.y, "k--", linewidth=0.7, label="optimal line")
+        axes.plot(optimum.x, optimum.y, "k:", linewidth=0.8, label="optimal line")
         axes.plot(*line.contacts.T, "x", color="#c1121f", markersize=5, label="wall contact")
         axes.set_title(label if line.finished else f"{label} †", fontsize="medium")
         axes.label_outer()
     return _with_legend(figure)
 
 
-def _with_legend(figure: Figure) -> Figure:
+def _with_legend(figure: Figure, columns: int = 4) -> Figure:
     entries = figure.axes[0].get_legend_handles_labels()
-    figure.legend(*entries, loc="outside upper center", ncols=4, frameon=False, fontsize="small")
+    figure.legend(*entries, loc="outside upper center", ncols=columns, frameon=False)
     return figure

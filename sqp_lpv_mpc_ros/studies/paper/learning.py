@@ -15,11 +15,11 @@ from ...config import Config, load_config
 from ...racing.vehicle import MODEL_PARAMETERS
 from ...racing.vehicle.car import Car
 from ...sim.lockstep import simulate
+from ..cluster import Workers
+from ..results import Column, Study, Table, mean
 from . import figures
 from .published import TABLE_4, TIGHTENING
 from .racing import PAPERS_SETTINGS
-from .results import Column, Study, Table, mean
-from .workers import Workers
 
 _PLANT = "chronos_worn"
 _PAPERS_METHOD = (

@@ -9,11 +9,11 @@ import numpy as np
 
 from ... import mpc
 from ...arrays import Array
+from ..cluster import Workers
+from ..results import Column, Study, Table
 from . import cart_pendulum, figures
 from .cart_pendulum import FORCE_LIMIT, HANGING, STATE_LIMITS
 from .published import TABLE_2
-from .results import Column, Study, Table
-from .workers import Workers
 
 _LABELS = {
     "sqp": "SQP",

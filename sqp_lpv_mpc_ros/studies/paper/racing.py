@@ -9,9 +9,9 @@ from typing import Any
 from ...config import load_config
 from ...racing.vehicle import State
 from ...sim.lockstep import Simulation, Tick, simulate
+from ..cluster import Workers
+from ..results import Column, Study, Table, mean
 from .published import TABLE_3
-from .results import Column, Study, Table, mean
-from .workers import Workers
 
 _ANCHORS = {"lpv1": "origin", "lpv2": "constant", "lpv3": "measured", "lpv4": "previous"}
 _RUNS = [("sqp", ""), *((name, frame) for frame in ("world", "stage") for name in _ANCHORS)]

@@ -1,0 +1,169 @@
+"""Check that a sweep survives a killed worker and Ctrl-C, and measure what the cluster costs.
+
+The result must equal that of one process. With --hosts, which needs root, a part of the sweep also
+runs on a worker in another network namespace, from which the sweep's files are hidden.
+"""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import csv
+import json
+import os
+import resource
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import psutil
+from two_hosts import DESK, LAB, ip, network
+
+from sqp_lpv_mpc_ros.studies.runs import TIMINGS
+
+RING = "{version: 1, width: 0.6, segments: [{left: 360, radius: 0.45}]}"
+CAR = "{version: 1, base: chronos, model_params: {m: 0.19}}"
+
+
+def write_sweep(folder: Path, runs: int) -> None:
+    (folder / "ring.yaml").write_text(RING)
+    (folder / "car.yaml").write_text(CAR)
+    shared = {"mpcc.horizon": 20, "simulator.start.speed": 1.0, "mismatch": 0.2}
+    grid = {
+        "seed": list(range(runs // 4)),
+        "algorithm": ["sqp", "gp_sqp"],
+        "mpcc.weights.progress": [2.5, 4.0],
+    }
+    sweep = {"laps": 1, "track": "ring.yaml", "plant": "car.yaml", "set": shared, "grid": grid}
+    (folder / "sweep.yaml").write_text(json.dumps(sweep))
+
+
+@contextlib.contextmanager
+def running(*command: object, **options: object) -> Iterator[subprocess.Popen[str]]:
+    arguments = list(map(str, command))
+    with subprocess.Popen(arguments, text=True, preexec_fn=os.setpgrp, **options) as process:
+        try:
+            yield process
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+
+
+def sweeping(out: Path, *options: object, on: tuple[str, ...] = ()):
+    command = sys.executable, "-m", "sqp_lpv_mpc_ros", "sweep", out.parent / "sweep.yaml"
+    return running(*on, *command, "--out", out, "--json", *options, stdout=subprocess.PIPE)
+
+
+def outcome(process: subprocess.Popen[str]) -> dict:
+    return json.loads(process.communicate()[0])
+
+
+def journal(out: Path) -> list[dict]:
+    path = out / "journal.jsonl"
+    lines = path.read_text().split("\n")[:-1] if path.exists() else []
+    return [json.loads(line)["result"] for line in lines]
+
+
+def wait_for_runs(process: subprocess.Popen[str], out: Path, count: float) -> None:
+    path = out / "journal.jsonl"
+    while not path.exists() or path.read_bytes().count(b"\n") < count:
+        if process.poll() is not None:
+            sys.exit(f"failed: the sweep ended early: {outcome(process)}")
+        time.sleep(0.1)
+
+
+def results(out: Path) -> list[dict[str, str]]:
+    with (out / "results.csv").open(newline="") as file:
+        return [row | dict.fromkeys(TIMINGS, "") for row in csv.DictReader(file)]
+
+
+def cpu(process: psutil.Process) -> float:
+    return sum(process.cpu_times()[:2])
+
+
+def disturbed(out: Path, runs: int) -> dict:
+    """Kill a worker, interrupt, and resume. The cost is that of the resumed part."""
+    with sweeping(out, "--workers", 2) as process:
+        wait_for_runs(process, out, 0.02 * runs)
+        max(psutil.Process(process.pid).children(), key=cpu).kill()
+        wait_for_runs(process, out, 0.06 * runs)
+        os.killpg(process.pid, signal.SIGINT)
+        interrupted = outcome(process)
+    kept, before = len(journal(out)), resource.getrusage(resource.RUSAGE_CHILDREN)
+    with sweeping(out, "--workers", 2) as process:
+        marks, main = [], psutil.Process(process.pid)
+        for share in (0.15, 0.9):
+            wait_for_runs(process, out, share * runs)
+            done = journal(out)
+            used = cpu(main), sum(map(cpu, main.children()))
+            marks.append((len(done), sum(run["cpu_s"] for run in done), *used))
+        resumed = outcome(process)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    total, own = sum(after[:2]) - sum(before[:2]), sum(run["cpu_s"] for run in journal(out)[kept:])
+    count, driving, central, working = (last - first for first, last in zip(*marks, strict=True))
+    return {
+        "resumed": "error" in interrupted and 0 < kept == runs - resumed["driven"] < runs,
+        "kept_runs": kept,
+        "clean_runs": resumed["clean"],
+        "run_ms": 1e3 * driving / count,
+        "client_and_scheduler_ms_per_run": 1e3 * central / count,
+        "worker_ms_per_run": 1e3 * (working - driving) / count,
+        "overhead_while_running": (central + working) / driving - 1,
+        "overhead_of_the_command": total / own - 1,
+    }
+
+
+def across_hosts(out: Path) -> dict:
+    """The scheduler and the command are on one host, and the only worker is on the other."""
+    desk, lab = (("ip", "netns", "exec", host.name) for host in (DESK, LAB))
+    address, quiet = f"tcp://{DESK.address}:8786", {"stderr": subprocess.DEVNULL}
+
+    def dask(role: str, host: str) -> tuple[str, ...]:
+        options = f"--host={host}", "--no-dashboard", f"--dashboard-address={host}:0"
+        return sys.executable, "-m", "dask", role, *options
+
+    # `ip netns exec` gives a command its own mounts, so this hides the folder from the worker only.
+    hidden = "sh", "-c", 'mount -t tmpfs none "$0" && exec "$@"', out.parent
+    worker = *dask("worker", LAB.address), address, "--nthreads=1"
+    with network(), running(*desk, *dask("scheduler", DESK.address), "--port=8786", **quiet):
+        while ":8786" not in ip(f"netns exec {DESK.name} ss -ltn"):
+            time.sleep(0.2)
+        with (
+            running(*lab, *hidden, *worker, **quiet),
+            sweeping(out, "--scheduler", address, on=desk) as process,
+        ):
+            driven = outcome(process)["driven"]
+        counters = json.loads(ip(f"-n {LAB.name} -j -s link show cable"))[0]["stats64"]
+    return {"runs_across_hosts": driven, "bytes_per_run": counters["rx"]["bytes"] / driven}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--runs", type=int, default=1000, help="a multiple of 4, from 100")
+    parser.add_argument("--hosts", action="store_true")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_sweep(folder, options.runs)
+        found = disturbed(folder / "cluster", options.runs)
+        print(json.dumps(found, indent=1), flush=True)
+        with sweeping(folder / "serial", "--workers", 1) as process:
+            outcome(process)
+        serial = results(folder / "serial")
+        same = results(folder / "cluster") == serial and len(serial) == options.runs
+        print(f"equal to the serial result: {same}", flush=True)
+        if options.hosts:
+            write_sweep(folder, 20)
+            print(json.dumps(across_hosts(folder / "hosts"), indent=1))
+            same &= results(folder / "hosts") == serial[:20]
+    passed = same and found["resumed"]
+    print("passed" if passed else "failed")
+    return int(not passed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
