@@ -46,7 +46,18 @@ DriverOption = Annotated[
         "function; in a race also topic or joystick.",
     ),
 ]
+TrafficOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--traffic", metavar="FILE", help="Obstacles and opponents; sets mpcc.traffic.file."
+    ),
+]
 LapsOption = Annotated[int, typer.Option("--laps", min=1, max=100_000, help="Laps to drive.")]
 NamespaceOption = Annotated[
     str, typer.Option("--namespace", metavar="NAME", help="The car's ROS namespace.")
 ]
+
+
+def with_traffic(overrides: list[str] | None, traffic: Path | None) -> list[str]:
+    """The `--set` options, with what `--traffic` stands for."""
+    return [*([f"mpcc.traffic.file={traffic.absolute()}"] if traffic else []), *(overrides or ())]

@@ -10,6 +10,7 @@ from .output import emit
 
 if TYPE_CHECKING:
     from ..racing.calibration import Calibration
+    from ..racing.traffic.referee import Score
 
 
 class Outcome(Protocol):
@@ -37,6 +38,7 @@ def emit_race(
     corner_clearance: float | None = None,
     speed_limit: str | None = None,
     interventions: int | None = None,
+    traffic: Score | None = None,
 ) -> None:
     """Print `outcome`. With a `failure`, exit with status 1."""
     import numpy as np
@@ -59,7 +61,15 @@ def emit_race(
         "ticks": ticks,
         "tick_ms": tick_ms,
         "stop_reason": stop_reason,
+        "collisions": traffic.collisions if traffic else 0,
+        "overtakes": traffic.overtakes if traffic else 0,
     }
+    if traffic:
+        result["standings"] = [{"name": name, "laps": laps} for name, laps in traffic.standings]
+        lines[2:2] = [f"collisions: {traffic.collisions}", f"overtakes: {traffic.overtakes}"]
+        if len(traffic.standings) > 1:
+            places = (f"{name} ({laps:.2f} laps)" for name, laps in traffic.standings)
+            lines.insert(4, f"standings: {', '.join(places)}")
     if corner_clearance is not None:
         result["corner_clearance"] = corner_clearance
         lines.insert(2, f"least clearance of the car's corners: {corner_clearance:.3f} m")

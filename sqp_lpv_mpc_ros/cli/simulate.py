@@ -18,6 +18,8 @@ from .options import (
     SaveCarOption,
     SetOption,
     TrackOption,
+    TrafficOption,
+    with_traffic,
 )
 from .output import JsonFlag, progress_bar
 from .race_result import emit_race
@@ -59,6 +61,7 @@ def run(
     adapt: AdaptFlag = False,
     save_car: SaveCarOption = None,
     driver: DriverOption = None,
+    traffic: TrafficOption = None,
 ) -> None:
     """Run estimator, controller and gate in lock step, without ROS, as fast as they go."""
     from ..config import load_config
@@ -68,7 +71,7 @@ def run(
     from ..sim.lockstep import simulate
     from ..sim.trace import write_trace
 
-    overrides = with_adapt(overrides, adapt)
+    overrides = with_traffic(with_adapt(overrides, adapt), traffic)
     if driver is not None:
         overrides = [f"mpcc.driver={driver}", *(overrides or ())]
     settings = load_config(
@@ -105,5 +108,6 @@ def run(
         calibration=calibration,
         speed_limit="" if result.failure or settings.mpcc.driver else limit,
         interventions=result.interventions,
+        traffic=result.traffic and result.traffic.score,
         corner_clearance=result.referee.least_corner_clearance,
     )

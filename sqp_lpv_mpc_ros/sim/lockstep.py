@@ -28,6 +28,7 @@ from ..racing.vehicle.car import Car
 from .faults import ScheduledFault, joint_effect, parse_faults
 from .lockstep_car import LockStepAckermann, LockStepCarInterface
 from .lockstep_links import IdealLinks, Links, check_faults
+from .opponents import TrafficRecord
 from .plant import Plant
 from .settings import SimulatorSettings, start_motion
 from .speed_loop import SpeedLoopPlant
@@ -78,6 +79,7 @@ class Run:
     ticks: list[Tick] = field(default_factory=list)
     failure: str = ""
     stop_reason: str = ""  # the stable name of the fault that stopped the car
+    traffic: TrafficRecord | None = None
 
     @property
     def lap_times(self) -> list[float]:
@@ -119,6 +121,8 @@ class Simulation:
     be added to. Once the gate has stopped the car, `failure` says why. `controller` makes the
     controller from settings, track and car. The run ends after `patience` seconds without progress.
     """
+
+    traffic: TrafficRecord | None = None  # of a `TrafficSimulation`
 
     def __init__(
         self,
@@ -337,8 +341,10 @@ def simulate(
 
     `faults` have the form `NAME@SECONDS[:DURATION]`. Without `until_rest`, a stop ends the run.
     """
-    simulation = Simulation(config, ideal=ideal, seed=seed, plant=plant, faults=faults)
-    run = Run(simulation.referee, simulation.controller)
+    from .traffic_race import simulation_for  # it builds on this module
+
+    simulation = simulation_for(config, ideal=ideal, seed=seed, plant=plant, faults=faults)
+    run = Run(simulation.referee, simulation.controller, traffic=simulation.traffic)
 
     def step() -> None:
         run.ticks.append(simulation.step())

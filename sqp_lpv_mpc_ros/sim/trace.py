@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from pathlib import Path
 
 from ..files.tables import write_csv
@@ -17,11 +18,15 @@ _COLUMNS = (
 
 def write_trace(path: str | Path, run: Run) -> None:
     """The plant's true state, in SI units and the track file's coordinates."""
-    if run.interventions is None:
-        write_csv(path, _COLUMNS, map(_row, run.ticks))
-    else:
-        rows = ((*_row(tick), *_filtered(tick)) for tick in run.ticks)
-        write_csv(path, (*_COLUMNS, "proposed_torque", "proposed_steer", "intervention"), rows)
+    columns: list[str] = [*_COLUMNS]
+    parts: list[Iterable[tuple[object, ...]]] = [map(_row, run.ticks)]
+    if run.interventions is not None:
+        columns += ["proposed_torque", "proposed_steer", "intervention"]
+        parts.append(map(_filtered, run.ticks))
+    for name, poses in (run.traffic.poses if run.traffic else {}).items():
+        columns += [f"{name}_x", f"{name}_y", f"{name}_yaw"]
+        parts.append(poses)
+    write_csv(path, columns, (sum(row, ()) for row in zip(*parts, strict=True)))
 
 
 def _filtered(tick: Tick) -> tuple[object, ...]:

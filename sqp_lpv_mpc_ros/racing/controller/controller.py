@@ -17,6 +17,8 @@ from ..commands import Command, CommandHistory, Setpoint
 from ..estimate import Estimate, Quality
 from ..stop_plan import StopPlan
 from ..track import Track
+from ..traffic import Forecast, Scene
+from ..traffic.scene import check_obstacles
 from ..vehicle import Input, State
 from ..vehicle.actuators import Actuators
 from ..vehicle.car import Car
@@ -31,6 +33,7 @@ from .residuals import Sampler
 from .settings import MpccSettings
 from .stop_planner import StopPlanner
 from .terms import RACING_TERMS, Term
+from .terms.traffic import Traffic
 from .tick import Plan, TickReport
 
 _T = TypeVar("_T", bound=Term)
@@ -60,6 +63,8 @@ class Controller:
         self.track, self.car, self._first_car = track, car, car
         self._planner = Planner(settings, track, car, load_files=load_files, terms=terms)
         self.solver = self._planner.solver  # to look at; only the planner changes it
+        self._traffic: Traffic | None = self.term(Traffic) if Traffic in terms else None
+        self._scene = Scene()
         self._predictor, self._sampler = DelayPredictor(track, car), Sampler(car, settings.period)
         self._stop_planner = StopPlanner(settings, track, car)
         self._stop_plan: StopPlan | None = None
@@ -101,9 +106,26 @@ class Controller:
         if self._adaptation.take_news():
             with contextlib.suppress(InputError):  # a user's term refuses it, so the last one holds
                 self._adapt()
+        if self._traffic:
+            self._traffic.see(self._now, self._scene)
         self._advance_plan(solved=result is not None)
         self._prepare_qp()
         return self._report(result, error, anchor_pull, time.perf_counter() - start)
+
+    def see(self, scene: Scene) -> None:
+        """Take the obstacles and opponents, from the next `prepare` on. Or raise `InputError`."""
+        if scene.obstacles != self._scene.obstacles:
+            check_obstacles(scene.obstacles)
+        self._scene = scene
+
+    def forecasts(self) -> list[Forecast]:
+        """After `prepare`: where the traffic is expected, and how the car will get by."""
+        return self._traffic.forecasts() if self._traffic else []
+
+    @property
+    def waiting(self) -> bool:
+        """Whether the car stands before a blocked track."""
+        return bool(self._traffic and self._traffic.waiting and self._driving)
 
     def hear_override(self, setpoint: Setpoint) -> None:
         """Before `command`: the gate has been sending this instead, so go on from there."""
@@ -289,9 +311,8 @@ class Controller:
             failed = self._status is Status.FAILED
             rates = self._fallback() if failed else self._planner.first_input
             torque, steer = self._predictor.state[State.TORQUE : State.PROGRESS].tolist()
-            command = limited_ramp(
-                self._now, (torque, steer), rates, self.settings, self._actuators
-            )
+            settings = self._traffic.in_force(self.settings) if self._traffic else self.settings
+            command = limited_ramp(self._now, (torque, steer), rates, settings, self._actuators)
         else:
             command = Command(self._now, refusal=refusal)
         self._sent.add(command)

@@ -58,7 +58,7 @@ class Horizon:
         self._slack_shares = np.append(np.linspace(1.0, _LAST_SLACK_SHARE, settings.horizon), 1.0)
 
         # Views are made once, since making them costs more than most terms' work.
-        plan = points.view()
+        self.points = plan = points.view()  # the whole plan, with a row for each stage
         plan.flags.writeable = False
         self._planned = dict(zip(VARIABLES, plan.T, strict=True))
         self._parameters = dict(zip(formulation.parameters, data.stage_parameters.T, strict=True))

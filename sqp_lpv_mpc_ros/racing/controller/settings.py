@@ -14,6 +14,7 @@ from ...learning.gp import SELECTIONS
 from ...mpc.backends import BACKENDS
 from ...settings import Settings, UserSettings, Value, setting, unknown_name
 from ..track_and_car import TrackAndCarSettings
+from ..traffic.settings import TrafficSettings
 from .algorithm import ALGORITHM_BY_NAME, Algorithm
 
 if TYPE_CHECKING:
@@ -212,12 +213,17 @@ class MpccSettings(TrackAndCarSettings):
         f"Who drives, behind the safety filter: {', '.join(DRIVERS)}, `module:name` or "
         "`file.py:name`; with none the controller races",
     )
+    traffic: TrafficSettings = TrafficSettings()
 
     def check(self) -> None:
         if self.driver and self.driver not in DRIVERS and ":" not in self.driver:
             raise InputError(f"{unknown_name('driver', self.driver, DRIVERS)}; or use FILE.py:NAME")
         if self.driver and self.terms:
             raise InputError("driver and terms are both set, but the safety filter checks no terms")
+        if self.driver and (self.traffic.file or self.traffic.poses or self.traffic.cars):
+            raise InputError(
+                "driver and traffic are both set, but the safety filter sees only walls"
+            )
         if self.gp.file and self.gp.model:
             raise InputError("gp.file and gp.model are both set; choose one residual model")
         names = _term_names(self.terms)

@@ -21,6 +21,7 @@ class FaultKind(Enum):
     OFF_TRACK = "off_track"
     STUCK = "stuck"
     LIFTED = "lifted"
+    BLOCKED = "blocked"
     REFUSAL = "refusal"
     BAD_COMMAND = "bad_command"
     BAD_ESTIMATE = "bad_estimate"
@@ -56,6 +57,7 @@ LIFTED = Fault(
     "the wheels spin but the car does not follow: it is lifted, or has no grip",
     at_once=True,
 )
+BLOCKED = Fault(FaultKind.BLOCKED, "the track is blocked, and the car has stopped before it")
 ESTIMATE_NOT_FINITE = Fault(FaultKind.BAD_ESTIMATE, "the estimate is not finite")
 UNSETTLED = Fault(FaultKind.NOT_READY, "the estimate has not settled")
 STILL_BRAKING = Fault(FaultKind.NOT_READY, "the car is still braking")

@@ -40,6 +40,8 @@ from sqp_lpv_mpc_ros.racing.estimator.unknowns import unknowns_of
 from sqp_lpv_mpc_ros.racing.filter.backup import BackupPlanner
 from sqp_lpv_mpc_ros.racing.stop_plan import MAX_ENTRIES
 from sqp_lpv_mpc_ros.racing.track import load_track
+from sqp_lpv_mpc_ros.racing.traffic import Obstacle, Scene, SharedPlan, Sighting
+from sqp_lpv_mpc_ros.racing.traffic.avoidance import Avoidance
 from sqp_lpv_mpc_ros.racing.vehicle.car import Car
 from sqp_lpv_mpc_ros.sim.lockstep import Simulation
 
@@ -199,6 +201,32 @@ def calibration_on_random_inputs(rng):
                 assert len(kalman.motion(time + 0.02)) == 6
 
 
+def traffic_of_any_kind(rng):
+    """As many bodies as are allowed, some with plans, some absurd, round plans that are absurd."""
+    track = load_track("demo")
+    for stages, scale in ((6, 1.0), (41, 1.0), (401, 1.0), (41, 1e300), (41, np.nan)):
+        points = np.zeros((stages, 12))
+        avoidance = Avoidance(track, points, 0.17, 0.12)
+        names = "top_speed crawl drive brake grip tightest overtake give_way"
+        avoidance.call.set(period=1 / 30, margin=0.01, **dict.fromkeys(names.split(), 1))
+        places = track.sample(rng.uniform(0, 3, 100))
+        obstacles = tuple(map(Obstacle, places.x + 0.2, places.y + 0.2, [0.01] * 100))
+        for tick in range(40):
+            at = track.sample(np.arange(20) * 0.5 + tick * 0.05)
+            poses = scale * rng.normal(size=(rng.integers(500), 3))
+            plan = SharedPlan(tick / 30, rng.choice([0.03, 1e-300, 0.0]), poses)
+            seen = [
+                Sighting(str(n), tick / 30, *pose, plan=plan if n % 2 else None)
+                for n, pose in enumerate(zip(at.x, at.y, at.heading, strict=True))
+            ]
+            line = track.sample(progress := np.linspace(-1, 2, stages))
+            points[:, :4] = np.column_stack((line.x, line.y, line.heading, 0 * line.x + scale))
+            points[:, 8] = progress * scale
+            avoidance.see(tick / 30, Scene(obstacles, tuple(seen)), 0.0)
+            avoidance.avoid(tick / 30)
+        avoidance.restore(avoidance.snapshot())
+
+
 def everything():
     del os.environ["LD_PRELOAD"]  # it would slow the compiler down
     targets, cases = supported_targets(), []
@@ -210,6 +238,7 @@ def everything():
         os.environ["SQP_LPV_MPC_SIMD"] = targets[seed % len(targets)]
         hpipm_on_random_qps(rng)
         centre_line_anywhere(rng)
+        traffic_of_any_kind(rng)
         races_with_random_horizons(rng)
         features = rng.integers(1, 7)
         gps_of_random_sizes(rng, features)

@@ -8,6 +8,7 @@ from .progress import Progress
 from .reserve import Reserve
 from .slide import Slide
 from .term import Term
+from .traffic import Traffic
 
 # They run in this order, and a user's after them. So a term may tighten the bounds of earlier ones.
 RACING_TERMS: tuple[type[Term], ...] = (
@@ -18,6 +19,7 @@ RACING_TERMS: tuple[type[Term], ...] = (
     VehicleLimits,
     Reserve,
     Corridor,
+    Traffic,
 )
 
 __all__ = ["RACING_TERMS", "Term"]

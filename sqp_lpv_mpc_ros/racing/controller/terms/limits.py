@@ -47,10 +47,10 @@ class VehicleLimits(Term):
                 np.minimum(lower, value + reach, out=lower)
                 np.maximum(upper, value - reach, out=upper)
             elif lag:
-                _leave_room_to_lead(horizon, name, low, high, lag)
+                leave_room_to_lead(horizon, name, low, high, lag)
 
 
-def _leave_room_to_lead(horizon: Horizon, name: str, low: float, high: float, lag: float) -> None:
+def leave_room_to_lead(horizon: Horizon, name: str, low: float, high: float, lag: float) -> None:
     """Keep a lagging actuator's command in range: low <= value + (lag + period) * rate <= high.
 
     The value is that of the current plan, so that these stay bounds on the rate alone.
