@@ -64,7 +64,7 @@ def test_both_race_in_the_graph_and_replay_only_when_the_user_names_them(
 
 
 def test_the_guides_term_slows_the_car_where_it_says(monkeypatch):
-    page = (EXAMPLES.parent / "docs/extending.md").read_text()
+    page = (EXAMPLES.parent / "docs/extending.md").read_text().partition("## A vehicle model")[0]
     notebook = types.ModuleType("notebook")
     monkeypatch.setitem(sys.modules, "notebook", notebook)
     exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), vars(notebook))
