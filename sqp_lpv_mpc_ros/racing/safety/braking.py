@@ -44,6 +44,7 @@ class Braking:
         self._distance = self._torque = self._unmeasured_loss = self._correction = 0.0
         self._measured = -math.inf
         self._lowest_wheel_speed = math.inf
+        self._rolling = 0.0  # m/s that the car still has if the wheels' last reading did not lag
         # From this speed the car rolls only a little further.
         rolls = math.sqrt(2 * _LAST_ROLL * car.width * car.Cd0 / car.m)
         self._at_rest = min(
@@ -60,7 +61,10 @@ class Braking:
             return torque, steer
         self._advance(now)
         at_rest, margin = self._at_rest, self._model_error * self._unmeasured_loss
-        if self._speed + margin < at_rest or now > self._brakes_at + _LONGEST_STOP:
+        if (
+            max(self._speed + margin, self._rolling) < at_rest
+            or now > self._brakes_at + _LONGEST_STOP
+        ):
             self.finished = True
         if self.finished:
             return 0.0, 0.0
@@ -80,7 +84,7 @@ class Braking:
         self._advance(now)
         delay, car = self._plan.delay, self._car
         self._speed = estimate.vx - self._deceleration() * delay
-        self._measured, self._unmeasured_loss = now, 0.0
+        self._measured, self._unmeasured_loss, self._rolling = now, 0.0, 0.0
         distance, across, heading = self._place(estimate.x, estimate.y)
         self._distance = distance + estimate.vx * delay
         # Pure pursuit of the planned path, linearised.
@@ -101,6 +105,7 @@ class Braking:
             deceleration, way = self._deceleration(), _WHEEL_LAG * self._car.wheel_radius
             present = math.sqrt(max(speed**2 - 2 * deceleration * way, 0.0))
             self._speed = present - deceleration * self._plan.delay
+            self._rolling = speed - deceleration * self._plan.delay
             self._unmeasured_loss = min(self._unmeasured_loss, speed / 2)
 
     def _deceleration(self) -> float:
@@ -112,7 +117,7 @@ class Braking:
         elapsed, self._time = max(now - self._time, 0.0), max(now, self._time)
         loss = self._deceleration() * elapsed
         self._distance += max(self._speed - loss / 2, 0.0) * elapsed
-        self._speed -= loss
+        self._speed, self._rolling = self._speed - loss, self._rolling - loss
         self._unmeasured_loss += loss if self._torque else 0.0
 
     def _place(self, x: float, y: float) -> tuple[float, float, float]:

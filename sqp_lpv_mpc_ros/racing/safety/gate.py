@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from ...errors import RunError
 from ..commands import Command, Setpoint
 from ..estimate import Estimate, Quality
-from ..stop_plan import StopPlan
+from ..stop_plan import Entry, StopPlan
 from ..track import Track
 from ..vehicle.car import Car
 from .braking import Braking
@@ -20,6 +20,7 @@ from .traction import TractionWatch
 _JITTER = 0.4  # periods by which a command may be late before the stop plan goes on for it
 _OLDEST_PLAN = 0.25  # s by which a plan's braking may begin late
 _FRESH = 0.5  # of a timeout
+_SAME_COMMAND = (0.25, 0.1)  # torque and rad
 _REVERSING, _REVERSE_TORQUE, _PAUSE = 0.5, -0.3, 0.5  # s, torque and s of a back-off
 
 
@@ -100,8 +101,8 @@ class Gate:
         self._early_plan = None if plan.stamp == stamp else plan
         if plan.stamp != stamp or not self.safety.driving or self._braking:
             return
-        on_a_plan = self._plan and arrival < self._plan[1] + self._plan[0].lead_time
-        if plan.is_valid() and (self.safety.sees_the_car(arrival, _FRESH) or not on_a_plan):
+        fresh = self.safety.sees_the_car(arrival, _FRESH)
+        if plan.is_valid() and (fresh or not self._on_the_kept_plan(plan, arrival)):
             self._keep_plan((plan, arrival))
 
     def update(self, now: float) -> bool:
@@ -136,6 +137,15 @@ class Gate:
         """Stop the car until it is armed again. A fault that acts at once also ends a braking."""
         self.safety.stop(fault)
         self._neutral_only |= fault.at_once
+
+    def _on_the_kept_plan(self, new: StopPlan, arrival: float) -> bool:
+        """Whether the command of `new` does what the kept plan would. A driver's may not."""
+        if not self._plan or arrival >= self._plan[1] + self._plan[0].lead_time:
+            return False
+        kept, start = self._plan
+        stage = min(max(round((arrival - start) / kept.period), 0), kept.lead) + 1
+        change = new.entries[1, : Entry.DISTANCE] - kept.entries[stage, : Entry.DISTANCE]
+        return bool((abs(change) < _SAME_COMMAND).all())
 
     def _keep_plan(self, plan: tuple[StopPlan, float] | None) -> None:
         self._plan = plan
