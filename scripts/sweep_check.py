@@ -32,10 +32,10 @@ CAR = "{version: 1, base: chronos, model_params: {m: 0.19}}"
 def write_sweep(folder: Path, runs: int) -> None:
     (folder / "ring.yaml").write_text(RING)
     (folder / "car.yaml").write_text(CAR)
-    shared = {"mpcc.horizon": 20, "simulator.start.speed": 1.0, "mismatch": 0.2}
+    shared = {"mpcc.horizon": 15, "simulator.start.speed": 1.5, "mismatch": 0.2, "ideal": True}
     grid = {
         "seed": list(range(runs // 4)),
-        "algorithm": ["sqp", "gp_sqp"],
+        "algorithm": ["sqp", "lpv"],
         "mpcc.weights.progress": [2.5, 4.0],
     }
     sweep = {"laps": 1, "track": "ring.yaml", "plant": "car.yaml", "set": shared, "grid": grid}

@@ -49,12 +49,13 @@ _LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
+    "\N{EN DASH}": "--",
     "†": r"\dag{}",
     "±": r"$\pm$",
     "\n": " ",
     "\r": " ",
 }
-_NUMBER = re.compile(r"-?\d[\d.]*(e[-+]?\d+)?|-")
+_NUMBER = re.compile(r"-?\d[\d.]*(e[-+]?\d+)?|[-\N{EN DASH}]")
 
 
 @contextlib.contextmanager
@@ -79,8 +80,13 @@ def save_for_print(figure: Figure, folder: Path, name: str) -> list[Path]:
         figure.savefig(picture, format=path.suffix[1:], dpi=_DOTS_PER_INCH)
         figure.set_layout_engine("none")  # finding the layout takes as long as drawing
         write_atomically(path, picture.getvalue())
-    write_csv(paths[2], ("panel", "series", "x", "y", "low", "high"), _numbers(figure))
+    write_numbers(figure, paths[2])
     return paths
+
+
+def write_numbers(figure: Figure, path: Path) -> None:
+    """Write the points of a figure's labelled lines as CSV."""
+    write_csv(path, ("panel", "series", "x", "y", "low", "high"), _numbers(figure))
 
 
 def _numbers(figure: Figure) -> Iterator[list[object]]:

@@ -83,6 +83,11 @@ def test_the_page_and_its_files_state_what_was_driven(run, statuses, cli, tmp_pa
         "mpcc.algorithm: sqp to gp_sqp",
         "mpcc.limits.vx_max: 3.2 to 3.0",
     }
+    whole = rows(folder / "sectors.csv")[-1]
+    lost = min(found["lap_times"]) - found["optimal_lap"]
+    assert float(whole["Lost by monday, lap 2 (s)"]) == pytest.approx(lost, abs=0.01)
+    assert r"Lap & 0.000 & 11.570 &" in (folder / "sectors.tex").read_text()
+    assert b"/Type3" not in (folder / "along_the_lap.pdf").read_bytes()
     series = rows(folder / "series_1.csv")
     assert [float(row["vx"]) for row in series] == [status.state.vx for status in statuses]
     assert float(series[-1]["clearance"]) == pytest.approx(simulation.referee.clearance, abs=0.06)

@@ -47,6 +47,7 @@ _EVENT_STYLES = {
     "contact": ("X", ALARM),
 }
 _KKT_COLOURS = (INK, ACCENT, "#e8590c", "#2f9e44")
+_MARKERS = {"sqp": "o", "lpv": "s", "gp_sqp": "^", "gp_lpv": "D"}
 _MOST_VECTOR_PIECES = 5000  # a longer line would make a PDF slow to open
 _SMALLEST_RESIDUAL = 1e-12
 
@@ -55,7 +56,7 @@ def line(drives: Sequence[Drive]) -> Figure | None:
     """The driven line by speed, with the walls, the optimal line and the contacts."""
     if not _any_has(drives, "x"):
         return None
-    figure, columns = grid(drives, 1, {1: 5.5, 2: 3.8}.get(len(drives), 2.7))
+    figure, columns = grid(drives, 1, {1: 4.2, 2: 2.7}.get(len(drives), 2.7))
     speeds = [np.hypot(drive.series["vx"], drive.series["vy"]) for drive in drives]
     fastest = max(np.max(speed, initial=0.1, where=np.isfinite(speed)) for speed in speeds)
     for drive, speed, (axes,) in zip(drives, speeds, columns, strict=True):
@@ -84,7 +85,14 @@ def laps(drives: Sequence[Drive]) -> Figure | None:
     for drive, (axes,) in zip(drives, columns, strict=True):
         for algorithm in dict.fromkeys(lap.algorithm for lap in drive.laps):
             own = [(lap.number, lap.duration) for lap in drive.laps if lap.algorithm == algorithm]
-            axes.plot(*np.transpose(own), "o", color=colour_of(algorithm), label=algorithm)
+            marker = _MARKERS.get(algorithm, "o")
+            axes.plot(
+                *np.transpose(own),
+                marker,
+                markersize=5,
+                color=colour_of(algorithm),
+                label=algorithm,
+            )
         touched = [(lap.number, lap.duration) for lap in drive.laps if drive.contacts_in(lap)]
         if touched:
             ring = {"markersize": 12, "fillstyle": "none", "color": ALARM}

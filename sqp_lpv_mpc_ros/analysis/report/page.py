@@ -23,7 +23,7 @@ p, li, summary, footer { color: #495057 }
 p { margin: .25rem 0 .75rem }
 nav a { margin-right: 1rem; color: #1864ab; display: inline-block }
 .wide { overflow-x: auto }
-img { width: 100%; min-width: 40rem }
+img { width: 100%; min-width: 40rem; max-width: 60rem }
 table { border-collapse: collapse; margin: .5rem 0; font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .7rem; border-bottom: 1px solid #e9ecef; text-align: left;
          max-width: 32rem; overflow-wrap: break-word }
@@ -81,7 +81,7 @@ def _table(name: str, table: Table) -> str:
     ]
 
     def line(tag: str, cells: Sequence[object]) -> str:
-        styled = zip(styles, map(_shown, cells), strict=True)
+        styled = zip(styles, (escape(cell_text(cell)) for cell in cells), strict=True)
         return f"<tr>{''.join(f'<{tag}{style}>{text}</{tag}>' for style, text in styled)}</tr>\n"
 
     body = line("th", table.header) + "".join(line("td", row) for row in rows)
@@ -94,9 +94,10 @@ def _table(name: str, table: Table) -> str:
     return f"<details><summary>{label}</summary>{html}</details>"
 
 
-def _shown(cell: object) -> str:
+def cell_text(cell: object) -> str:
+    """A table's cell, rounded for reading."""
     if cell is None or (isinstance(cell, float) and not math.isfinite(cell)):
-        return "&ndash;"
+        return "\N{EN DASH}"
     if isinstance(cell, float):
         return f"{cell:.3f}" if abs(cell) >= 0.1 or cell == 0 else f"{cell:#.3g}"
-    return escape(str(cell))
+    return str(cell)

@@ -11,11 +11,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...arrays import Array
+from ..printing import PAGE_WIDTH
 from .drive import Drive
 
 INK, ALARM, ACCENT, MUTED = "#30343b", "#c92a2a", "#1c7ed6", "#868e96"
 _ALGORITHM_COLOURS = {"sqp": "#0072b2", "lpv": "#e69f00", "gp_sqp": "#009e73", "gp_lpv": "#cc79a7"}
-_WIDTH, _NARROWEST_COLUMN = 10.0, 3.6  # inches
+_NARROWEST_COLUMN = PAGE_WIDTH / 2
 _BUCKETS = 2000
 _HOLE = 5.0  # typical periods without a sample, across which no line is drawn
 
@@ -27,7 +28,7 @@ def colour_of(algorithm: str) -> str:
 
 def grid(drives: Sequence[Drive], rows: int, height: float, **sharing: Any) -> tuple[Figure, Any]:
     """A figure, and its axes by run and then by row. `height` is that of a row, in inches."""
-    width = max(_WIDTH, _NARROWEST_COLUMN * len(drives))
+    width = max(PAGE_WIDTH, _NARROWEST_COLUMN * len(drives))
     figure = Figure(figsize=(width, rows * height + 1.0), layout="constrained")
     columns = figure.subplots(rows, len(drives), squeeze=False, **sharing).T
     for drive, column in zip(drives, columns, strict=True):
@@ -37,7 +38,7 @@ def grid(drives: Sequence[Drive], rows: int, height: float, **sharing: Any) -> t
 
 
 def time_grid(
-    drives: Sequence[Drive], labels: Sequence[str], height: float = 1.35
+    drives: Sequence[Drive], labels: Sequence[str], height: float = 1.1
 ) -> tuple[Figure, Iterator[tuple[Drive, Any]]]:
     """A row for each label, over time, shaded by the algorithm that drove."""
     figure, columns = grid(drives, len(labels), height, sharex="col", sharey="row")
@@ -55,7 +56,7 @@ def time_grid(
     return figure, zip(drives, columns, strict=True)
 
 
-def add_legend(figure: Figure) -> Figure:
+def add_legend(figure: Figure, columns: int = 6) -> Figure:
     """One legend for all plots, with each label once."""
     entries: dict[str, Any] = {}
     for axes in figure.axes:
@@ -66,7 +67,7 @@ def add_legend(figure: Figure) -> Figure:
             list(entries.values()),
             list(entries),
             loc="outside lower center",
-            ncols=6,
+            ncols=columns,
             frameon=False,
         )
         for text in legend.get_texts():

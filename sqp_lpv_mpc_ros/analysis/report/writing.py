@@ -6,25 +6,22 @@ import io
 import itertools
 import math
 import re
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import matplotlib
 from matplotlib.figure import Figure
 
 from ...errors import Error
 from ...files.atomic import write_atomically
 from ...files.tables import write_csv
+from ..printing import latex_table, print_style, write_numbers
 from ..raceline import raceline
-from . import figures, tables
+from . import comparison, figures, tables
 from .drive import Drive, printable
-from .page import Section, page
+from .page import Section, cell_text, page
 
-_DOTS_PER_INCH = 150
-# Names from a bag must not reach LaTeX, whatever the user's matplotlibrc says.
-_STYLE: Any = {"text.usetex": False, "font.size": 9}
+_DOTS_PER_INCH = 200
 
 
 class _Part(NamedTuple):
@@ -47,6 +44,14 @@ _PARTS = (
         tables.laps,
     ),
     _Part(
+        "along_the_lap",
+        "Along the lap",
+        "Each run's best lap against the optimal line, or without one against the fastest lap. "
+        "Time is lost where the top curve rises.",
+        comparison.along_the_lap,
+    ),
+    _Part("sectors", "Time lost in each sector", table=comparison.time_lost),
+    _Part(
         "algorithms",
         "Algorithms",
         "The paper's Table IV: means over the ticks that each algorithm drove. T_sol is "
@@ -68,7 +73,7 @@ _PARTS = (
     _Part("settings", "Settings", "At the start of the recording.", table=tables.settings),
 )
 _OWN_FILE = re.compile(
-    rf"({'|'.join(part.name for part in _PARTS)})\.(png|pdf|csv)|series_\d+\.csv"
+    rf"({'|'.join(part.name for part in _PARTS)})\.(png|pdf|csv|tex)|series_\d+\.csv"
 )
 
 
@@ -88,7 +93,10 @@ def write_report(
     folder = path.with_name(f"{path.stem}_files")
     written, sections = [], []
     for index, part in enumerate(_PARTS):
-        pictures = _pictures(part, drives)
+        figure, pictures = _drawn(part, drives)
+        if figure and part.figure is comparison.along_the_lap:  # the others show the time series
+            written.append(folder / f"{part.name}.csv")
+            write_numbers(figure, written[-1])
         for suffix, picture in pictures.items():
             written.append(folder / f"{part.name}.{suffix}")
             write_atomically(written[-1], picture)
@@ -96,6 +104,9 @@ def write_report(
         if table and table.rows:
             written.append(folder / f"{part.name}.csv")
             write_csv(written[-1], *table)
+            written.append(folder / f"{part.name}.tex")
+            texts = [list(map(cell_text, row)) for row in table.rows]
+            write_atomically(written[-1], latex_table(part.title, table.header, texts).encode())
         else:
             table = None
         if pictures or table:
@@ -118,18 +129,17 @@ def _notes(drives: Sequence[Drive]) -> Iterator[str]:
         yield note if len(names) == len(drives) else f"{', '.join(names)}: {note}"
 
 
-def _pictures(part: _Part, drives: Sequence[Drive]) -> dict[str, bytes]:
+def _drawn(part: _Part, drives: Sequence[Drive]) -> tuple[Figure | None, dict[str, bytes]]:
     pictures = {}
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's text still shows it
+    with print_style():
         if (figure := part.figure(drives)) is None:
-            return {}
+            return None, {}
         for suffix in ("png", "pdf"):
             picture = io.BytesIO()
             figure.savefig(picture, format=suffix, dpi=_DOTS_PER_INCH)
             figure.set_layout_engine("none")  # finding the layout takes as long as drawing
             pictures[suffix] = picture.getvalue()
-    return pictures
+    return figure, pictures
 
 
 def _samples(drive: Drive) -> Iterator[list[object]]:
