@@ -192,3 +192,18 @@ def test_the_timeout_follows_a_slow_input(periods):
     assert set(bench.run(1000)) == {CRUISE}
     bench.run(700, {"mocap", "mpcc"})
     assert bench.reason in ("mocap", "mpcc")
+
+
+@pytest.mark.parametrize(("torque", "steer"), [(CRUISE[0], 0.02), (1.0, -0.2)])
+def test_a_plan_made_without_fresh_poses_counts_only_if_its_command_left_the_kept_one(
+    torque, steer
+):
+    def later_plan(stamp):
+        plan = stop_plan(stamp)
+        plan.entries[1, 0], plan.entries[4:, 1] = torque, -0.2
+        return plan
+
+    bench = Bench()
+    bench.run(45, silent=["mocap"])
+    bench.plan = later_plan
+    assert bench.run(300)[-1][1] == pytest.approx(steer)
