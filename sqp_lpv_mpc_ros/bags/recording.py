@@ -149,7 +149,8 @@ class CarRecording:
     def settings(self, text: str) -> MpccSettings:
         """The controller's settings in a message's JSON."""
         with self.reading("settings"):
-            return MpccSettings().updated(json_object(text))
+            # A bag that lacks this setting was driven without the limit.
+            return MpccSettings(pose_travel=0.0).updated(json_object(text))
 
     @contextlib.contextmanager
     def reading(self, what: str) -> Iterator[None]:

@@ -27,6 +27,7 @@ from .adaptation import Adaptation, Adapted
 from .delay_predictor import DelayPredictor, rejection_reason
 from .learner import PredictionError
 from .planner import Planner
+from .pose_rate import PoseRate
 from .ramp import limited_ramp
 from .refusals import MAX_FAILURES, SOLVER_FAILED
 from .residuals import Sampler
@@ -64,7 +65,7 @@ class Controller:
         self._planner = Planner(settings, track, car, load_files=load_files, terms=terms)
         self.solver = self._planner.solver  # to look at; only the planner changes it
         self._traffic: Traffic | None = self.term(Traffic) if Traffic in terms else None
-        self._scene = Scene()
+        self._scene, self._pose_rate = Scene(), PoseRate()
         self._predictor, self._sampler = DelayPredictor(track, car), Sampler(car, settings.period)
         self._stop_planner = StopPlanner(settings, track, car)
         self._stop_plan: StopPlan | None = None
@@ -103,6 +104,7 @@ class Controller:
         result = self._evaluate_plan()
         self._plan_stop(result)
         error = self._learn()
+        self._pose_rate.hear(self._estimate)
         if self._adaptation.take_news():
             with contextlib.suppress(InputError):  # a user's term refuses it, so the last one holds
                 self._adapt()
@@ -215,6 +217,7 @@ class Controller:
                 "planner": self._planner.snapshot(),
                 "car": None if self.car == self._first_car else self.car.values(),
                 "calibration": self.calibration,
+                "pose_rate": self._pose_rate.snapshot(),
             }
         )
 
@@ -223,6 +226,7 @@ class Controller:
         try:
             stored = snapshots.unpack(snapshot)
             self._planner.restore(stored["planner"])
+            self._pose_rate = PoseRate(stored["pose_rate"]) if "pose_rate" in stored else PoseRate()
             self._adaptation.restore(stored.get("calibration") if self.settings.adapt else None)
             if self.settings.adapt or stored.get("calibration"):
                 self._adapt()
@@ -384,6 +388,8 @@ class Controller:
     def _prepare_qp(self, ticks_ahead: int = 1) -> None:
         if self._planner.has_plan:
             acts_at = self._now + ticks_ahead * self.settings.period + self._delay
+            by_poses = self._pose_rate.speed_limit(self.settings.pose_travel * self.car.body_length)
+            self._planner.speed_limit = min(self.adapted.speed_limit, by_poses)
             self._planner.prepare(*self._sent.in_force(math.inf).setpoint(math.inf), acts_at)
 
     def _rebuild_qp(self) -> None:

@@ -214,6 +214,12 @@ class MpccSettings(TrackAndCarSettings):
         "`file.py:name`; with none the controller races",
     )
     traffic: TrafficSettings = TrafficSettings()
+    pose_travel: float = setting(
+        1.0,
+        "Car lengths that the car may travel between two poses of a slow mocap; 0 sets no limit",
+        within=(0.0, 100.0),
+        live=True,
+    )
 
     def check(self) -> None:
         if self.driver and self.driver not in DRIVERS and ":" not in self.driver:
