@@ -104,6 +104,14 @@ def test_the_car_races_on_after_a_hiccup(fault):
     assert run.stop_reason == ""
 
 
+@pytest.mark.slow
+def test_the_plan_converges_again_after_a_long_hiccup_in_a_fast_bend():
+    config = load_config(track="figure_eight")
+    run = simulate(config, laps=2, seed=2, faults=["mpcc@6.18:0.2"])
+    assert_clean(run)
+    assert max(tick.report.kkt[1] for tick in run.ticks if 6.7 < tick.time < 7.2) < 1
+
+
 def test_nothing_restarts_once_the_fault_has_gone():
     simulation = Simulation(load_config(overrides=ROLLING), faults=["mpcc@0.3:0.4"])
     ticks = [simulation.step() for _ in range(75)]

@@ -164,7 +164,7 @@ class Planner:
 
     def slow_to(self, state: Array) -> None:
         """Keep the plan's path for a car that has been braked, or else drop the plan."""
-        if slower := slowed_to(state, self.solver.states, self.solver.inputs):
+        if slower := slowed_to(state, self.solver.states, self.solver.inputs, self._car):
             self.solver.reset(*slower)
         else:
             self.drop_plan()

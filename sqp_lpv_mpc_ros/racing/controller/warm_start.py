@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ..track import Track
 from ..vehicle import Input, State
+from ..vehicle.car import Car
 from .settings import MpccSettings
 
 _LEAST_PACE = 0.3
@@ -33,7 +34,7 @@ def centre_line_guess(state: Array, track: Track, settings: MpccSettings) -> tup
     return states, rates
 
 
-def slowed_to(state: Array, states: Array, inputs: Array) -> tuple[Array, Array] | None:
+def slowed_to(state: Array, states: Array, inputs: Array, car: Car) -> tuple[Array, Array] | None:
     """The plan's own path from `state` on, driven as much more slowly as the car now is.
 
     None if the car is too slow for that to be a good guess.
@@ -49,10 +50,21 @@ def slowed_to(state: Array, states: Array, inputs: Array) -> tuple[Array, Array]
     overrun = np.maximum(places - stages[-1], 0.0)[:, None] * (states[-1] - states[-2])
     overrun[:, State.VX : State.PROGRESS] = 0.0
     slower += overrun
+    _reduce_slip(slower, pace**2, car)
     slower[:, State.VX : State.TORQUE] *= pace
     slower[:, State.TORQUE] *= pace**2
     rates = np.column_stack([np.interp(places[:-1], stages[:-1], column) for column in inputs.T])
     return slower, pace * rates
+
+
+def _reduce_slip(states: Array, share: float, car: Car) -> None:
+    """On the same path, the tyres need side forces, and so slip angles, in proportion to v^2."""
+    _, _, yaw, vx, vy, yaw_rate, _, steer, _ = states.T
+    speed = np.maximum(vx, car.blend_speed)
+    shed = (1 - share) * (vy - car.lr * yaw_rate)
+    vy -= shed
+    yaw += shed / speed
+    steer -= (1 - share) * (steer - (car.lf + car.lr) * yaw_rate / speed)
 
 
 def extend_shifted(states: Array, track: Track) -> None:

@@ -83,7 +83,9 @@ class Braking:
             return
         self._advance(now)
         delay, car = self._plan.delay, self._car
-        self._speed = estimate.vx - self._deceleration() * delay
+        # A car that slides loses forward speed as it turns, without any braking.
+        sliding = min(estimate.vy * estimate.yaw_rate, 0.0) * fade_time(delay) / 2
+        self._speed = estimate.vx + sliding - self._deceleration() * delay
         self._measured, self._unmeasured_loss, self._rolling = now, 0.0, 0.0
         distance, across, heading = self._place(estimate.x, estimate.y)
         self._distance = distance + estimate.vx * delay
