@@ -7,6 +7,8 @@
   mpcc:
     ros__parameters:
       algorithm: sqp
+      traffic:
+        cars: [/blue]
   mocap_bridge:
     ros__parameters:
       body: red
@@ -18,6 +20,12 @@
   mpcc:
     ros__parameters:
       algorithm: lpv
+      traffic:
+        cars: [/red]
+  simulator:
+    ros__parameters:
+      start:
+        progress: 0.5
   mocap_bridge:
     ros__parameters:
       body: blue

@@ -2,8 +2,8 @@
 
     PYTHONPATH=test .venv/bin/python scripts/record_view.py docs/race.gif
 
-It drives each algorithm in turn, keeps what the viewer sends during the last lap, and then has the
-page draw that frame by frame. Taking screenshots during the race would cost it deadlines.
+It drives each algorithm in turn among slower cars, keeps what the viewer sends during the last lap,
+and then has the page draw that frame by frame. Screenshots during the race would cost it deadlines.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import json
 import re
 import subprocess
 import sys
+import tempfile
 import time
 import urllib.request
 from typing import Any
@@ -26,6 +27,13 @@ _FRAME = 0.07  # s; GIF counts in hundredths
 _PAGE_UPDATE = 0.3  # s in which the page redraws all of its panels
 _SIZE = (1280, 760)
 _COLOURS = 128
+_TRAFFIC = """
+obstacles: [{x: 1.36, y: 0.1, radius: 0.05}]
+opponents:
+  - {progress: 2.0, lateral: -0.11, speed: 1.1}
+  - {progress: 5.8, lateral: -0.11, speed: 1.1}
+  - {progress: 9.6, lateral: -0.11, speed: 1.1}
+"""
 # Answers the page from `window.recorded`, giving each frame's ticks once.
 _PLAYER = """
 window.fetch = async (path) => {
@@ -71,6 +79,8 @@ def record(viewer: Viewer) -> list[Any]:
         viewer.frames_until(algorithm, 1)
     frames = viewer.frames_until(ALGORITHMS[-1], 2)
     viewer.ask("stop", {})
+    if frames[-1]["traffic"]["overtakes"] == frames[0]["traffic"]["overtakes"]:
+        sys.exit("error: the last lap had no overtake")
     return frames[:-1]
 
 
@@ -95,8 +105,17 @@ def save(pictures: list[Image.Image], path: str) -> None:
     first.save(path, save_all=True, append_images=rest, duration=round(1000 * _FRAME), loop=0)
 
 
-def main(path: str) -> None:
-    command = [sys.executable, "-m", "sqp_lpv_mpc_ros", "race", "--laps", "100"]
+def main(path: str, traffic: str) -> None:
+    command = [
+        sys.executable,
+        "-m",
+        "sqp_lpv_mpc_ros",
+        "race",
+        "--laps",
+        "100",
+        "--traffic",
+        traffic,
+    ]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as race:
         try:
             found = (re.search(r"live view: (\S+)", line) for line in race.stderr or ())
@@ -109,4 +128,6 @@ def main(path: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
+        print(_TRAFFIC, file=file, flush=True)
+        main(sys.argv[1], file.name)

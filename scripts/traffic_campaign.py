@@ -11,11 +11,11 @@ import json
 import os
 import statistics
 import sys
-from concurrent.futures import ProcessPoolExecutor
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from sqp_lpv_mpc_ros.studies import traffic
+from sqp_lpv_mpc_ros.studies.cluster import Workers
 
 CAMPAIGNS = {  # each with its usual number of seeds
     "obstacles": (traffic.obstacle_case, 200),
@@ -33,12 +33,15 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=1000, help="lower seeds were used for tuning")
     parser.add_argument("--set", action="append", default=[], metavar="NODE.NAME=VALUE")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
     parser.add_argument("--json", action="store_true", help="print every case instead")
     options = parser.parse_args()
     case, count = CAMPAIGNS[options.campaign]
     seeds = range(options.first, options.first + (options.seeds or count))
-    with ProcessPoolExecutor(1 if options.campaign == "cost" else options.workers) as pool:
-        cases = list(pool.map(functools.partial(case, overrides=options.set), seeds))
+    workers = Workers(
+        1 if options.campaign == "cost" else options.workers, scheduler=options.scheduler
+    )
+    cases = workers.map(case, [(seed, options.set) for seed in seeds])
     bad = [c for c in cases if any(map(c.get, ("collisions", "wall_contacts", "failure")))]
     if options.json:
         print(json.dumps(cases))

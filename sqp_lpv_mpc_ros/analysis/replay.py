@@ -21,6 +21,7 @@ from ..racing.controller import Controller
 from ..racing.controller.settings import TERM_PREFIX, MpccSettings
 from ..racing.estimate import Estimate, Quality
 from ..racing.filter import SafetyFilter, controller_for
+from ..racing.traffic import Scene
 from ..racing.vehicle.models import is_recorded_car
 from ..settings import Value, unknown_name
 
@@ -89,6 +90,7 @@ def replay(
         (item.run, item.tick): (item.proposed_torque, item.proposed_steer)
         for _, _, item in recording.messages("intervention")
     }
+    scenes = _Scenes(recording)
     rows, skipped = array.array("d"), 0
     rerun: _Rerun | None = None
     for _, _, status in recording.messages("status", progress=progress):
@@ -99,7 +101,8 @@ def replay(
                 skipped += 1
                 continue
             rerun = _Rerun(recording, snapshot, changes, overrides)
-        if not rerun.propose(proposals.get((status.run, status.tick))):
+        proposal, scene = proposals.get((status.run, status.tick)), scenes.seen_in(status)
+        if not (rerun.propose(proposal) and rerun.see(scene)):
             skipped += 1
             continue
         rows.extend(rerun.tick(status, calibrations.taken_in(status)))
@@ -165,6 +168,21 @@ class _Calibrations:
                 yield (message.run, message.tick), calibration
 
 
+class _Scenes:
+    """Finds the traffic that each tick saw, in the order of the bag."""
+
+    def __init__(self, recording: CarRecording) -> None:
+        self._ticks = {(item.run, item.tick) for _, _, item in recording.messages("traffic")}
+        self._rest = (message.data for message in recording.messages("traffic"))
+
+    def seen_in(self, status: Any) -> Scene | None:
+        """The scene of a tick, if it had one."""
+        if (wanted := (status.run, status.tick)) not in self._ticks:
+            return None
+        found = (item for item in self._rest if (item.run, item.tick) == wanted)
+        return next(map(Scene.from_message, found), None)
+
+
 class _Rerun:
     """A controller that carries on from a snapshot."""
 
@@ -180,6 +198,12 @@ class _Rerun:
         self._overrides = overrides
         recorded = recording.runs[self.name].changes
         self._due = [change for change in recorded if change.next_tick >= self.next_tick]
+
+    def see(self, scene: Scene | None) -> bool:
+        """Show the controller the next tick's recorded traffic. False if the bag lacks that."""
+        if scene is not None:
+            self._controller.see(scene)
+        return scene is not None or not self._controller.forecasts()
 
     def propose(self, proposal: Setpoint | None) -> bool:
         """Give a safety filter the next tick's recorded proposal. False if the bag lacks that."""

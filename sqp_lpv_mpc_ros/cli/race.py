@@ -25,6 +25,8 @@ from .options import (
     SaveCarOption,
     SetOption,
     TrackOption,
+    TrafficOption,
+    with_traffic,
 )
 from .output import JsonFlag
 from .race_result import emit_race
@@ -57,12 +59,14 @@ def run(
     adapt: AdaptFlag = False,
     save_car: SaveCarOption = None,
     driver: DriverOption = None,
+    traffic: TrafficOption = None,
 ) -> None:
     """Race in real time with the ROS graph. Ctrl-C stops the car and every node."""
     from ..config import load_config
     from ..nodes.launch.graph import plan_race
+    from ..nodes.launch.rivals import with_rivals
 
-    overrides = with_adapt(overrides, adapt)
+    overrides = with_traffic(with_adapt(overrides, adapt), traffic)
     if driver is not None:
         overrides = [f"mpcc.driver={driver}", *(overrides or ())]
     specs = plan_race(
@@ -78,6 +82,7 @@ def run(
         overrides=overrides,
         namespace=namespace,
     )
+    specs, rivals = with_rivals(specs, namespace)
     if save_car:
         settings = load_config(
             track=track, car=car, file=config, overrides=overrides, namespace=namespace
@@ -87,7 +92,7 @@ def run(
     with connect(namespace) as remote, _status_line(console) as show:
         from ..nodes.client.race import Race
 
-        race = Race(remote, laps, hardware=hardware, say=console.print)
+        race = Race(remote, laps, hardware=hardware, say=console.print, rivals=rivals)
         newest = follow_calibration(remote)
         failure = race.run(specs, show)
     calibration = newest()
@@ -100,6 +105,7 @@ def run(
         failure=failure,
         stop_reason=race.stop_reason,
         calibration=calibration,
+        traffic=race.traffic.score,
         interventions=race.interventions,
     )
 

@@ -37,6 +37,7 @@ class PoseSource:
         self.settings, self.node = settings, node
         self.problem = "the pose source has reported nothing"  # empty when all is well
         self.counts = MocapCounts()
+        self.on_opponents: Callable[[float, dict[str, Pose]], None] = lambda captured, poses: None
         self._on_frame = on_frame
         self._track = TrackFrame()
         self._mounting = MountingCheck(settings)
@@ -66,6 +67,21 @@ class PoseSource:
             self.counts.poses += 1
         self._on_frame(captured, pose)
 
+    def report_opponents(self, captured: float, find: Callable[[str], RigidBody | None]) -> None:
+        """After `report`, pass on the frame's other cars. `find` gives a body by its name."""
+        settings, poses = self.settings, {}
+        for name in settings.opponents if self._track.seen or not settings.track_body else ():
+            if (body := self._scaled(find(name))) and (pose := self._on_the_track(body)):
+                poses[name] = pose
+        if poses:
+            self.on_opponents(captured, poses)
+
+    def _on_the_track(self, body: RigidBody) -> Pose | None:
+        turned = body.with_z_up(self.settings.up_axis)
+        return (
+            self._track.pose_of(turned.matrix) if self.settings.track_body else turned.floor_pose()
+        )
+
     def _scaled(self, body: RigidBody | None) -> RigidBody | None:
         if body is None or not math.isfinite(sum(body.position) + sum(body.rotation)):
             return None
@@ -85,8 +101,7 @@ class PoseSource:
                 return None, f"the cameras do not see the rigid body {settings.track_body!r}"
         if car is None:
             return None, f"the cameras do not see the rigid body {settings.body!r}"
-        turned = car.with_z_up(settings.up_axis)
-        pose = self._track.pose_of(turned.matrix) if settings.track_body else turned.floor_pose()
+        pose = self._on_the_track(car)
         if pose is None:
             return None, not_upright(settings, car)
         refusal = self._mounting.refusal(captured, car, pose)

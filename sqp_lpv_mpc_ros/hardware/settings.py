@@ -60,8 +60,13 @@ class MocapSettings(Settings):
     scale: float = setting(
         1.0, "Factor on the source's positions: 0.001 for millimetres", within=(1e-4, 1e4)
     )
+    opponents: tuple[str, ...] = setting(
+        (), "The rigid bodies of other cars, each with its origin at the car's centre and x ahead"
+    )
 
     def check(self) -> None:
+        if self.body in self.opponents:
+            raise InputError(f"{self.body!r} is both body and one of the opponents")
         _check_member("source", self.source, SOURCES)
         for name in ("host", "body"):
             if not getattr(self, name).strip():

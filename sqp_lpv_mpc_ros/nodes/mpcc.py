@@ -27,6 +27,7 @@ from .messages.controller_log import ControllerLog
 from .messages.convert import laps_message
 from .messages.driver import DriverLink
 from .messages.mpcc import prediction_message
+from .messages.traffic import TrafficLink
 
 _SAFETY_SILENCE = 1.0  # s after which the car is taken not to be driving
 _CROSSING = 0.003  # s
@@ -53,6 +54,7 @@ class MpccNode(BaseNode[MpccSettings]):
         self._driver: DriverLink | None = None
         if isinstance(self._controller, SafetyFilter):
             self._driver = DriverLink(self, self._controller, self._log.run)
+        self._traffic = TrafficLink(self, self._controller, self._log.run)
         self._referee = Referee.for_car(track, car)
         self._deadlines = Deadlines(self.settings.period)
         self._missed_when_diagnosed = 0
@@ -132,6 +134,7 @@ class MpccNode(BaseNode[MpccSettings]):
         self._commanded = self.now()
 
         self._adaptation.hand_on()
+        self._traffic.hand_on()
         self._report = report = self._controller.prepare()
         self._refusal = command.refusal
         frame = wire.read_frame(data) if data else topics.MAP_FRAME
@@ -160,6 +163,7 @@ class MpccNode(BaseNode[MpccSettings]):
         if report.status == "failed":
             self.warn("solver", f"the QP failed in tick {report.tick}")
         self._adaptation.announce(report.tick)
+        self._traffic.announce(now, report.tick, estimate if may_drive else None)
         self._log.after_tick(report)
         window_opens = started + left - _WINDOW * period
         self._idle_until = max(window_opens - _SERVICE_TIME, time.monotonic() + _LEAST_IDLE)

@@ -105,8 +105,9 @@ class Player(BaseNode[PlayerSettings]):
 
     def _refuse_company(self) -> None:
         """A car_interface publishes these topics too, and would hear the controller's commands."""
-        for output in self._outputs.values():
-            if self.count_publishers(output.topic_name) > 1:
+        for name, output in self._outputs.items():
+            shared = name == topics.OBSTACLES.name  # with the viewer
+            if not shared and self.count_publishers(output.topic_name) > 1:
                 raise InputError(
                     f"another node publishes {output.topic_name}, and may be a car's; "
                     "choose another namespace"

@@ -6,10 +6,14 @@ import threading
 import time
 from typing import Any
 
+from sqp_lpv_mpc_ros.msg import Sighting, Sightings
+
 from ..hardware.clocks import system_time
 from ..racing.estimate import Estimate
+from ..racing.traffic.files import load_layout
 from ..sim.ackermann_car import AckermannCar
 from ..sim.lab import SimulatedLab
+from ..sim.opponents import line_keepers
 from ..sim.settings import ONE_SHOT_FAULTS, Faults, SimulatorSettings
 from .base import BaseNode, Health
 from .launch.process import run_node
@@ -20,6 +24,7 @@ from .messages import topics
 from .messages.convert import laps_message, state_message
 from .messages.parameters import to_parameter
 
+_SIGHTING_PERIOD = 0.019  # s
 _AT_REST = {f"faults.{name}": getattr(Faults(), name) for name in ONE_SHOT_FAULTS}
 
 
@@ -33,6 +38,9 @@ class Simulator(BaseNode[SimulatorSettings]):
         track, car = self.settings.load_track(), self.settings.load_plant()
         self._truth = self.publisher(topics.SIM_TRUTH)
         self._laps = self.publisher(topics.SIM_LAPS)
+        self._keepers = line_keepers(load_layout(self.settings.traffic_file), track)
+        self._sightings = self.publisher(topics.OPPONENTS) if self._keepers else None
+        self._sighted = 0.0
         self._score: tuple[int, int] | None = None
         self._fired = self.create_guard_condition(self._reset_one_shots)
         self._fired.trigger()
@@ -100,6 +108,14 @@ class Simulator(BaseNode[SimulatorSettings]):
             stamp = system_time(lab.time)
             x, y, yaw, vx, vy, yaw_rate = lab.plant.motion.tolist()
             self._truth.publish(state_message(Estimate(stamp, x, y, yaw, vx, vy, yaw_rate, stamp)))
+        if self._sightings and lab.time > self._sighted + _SIGHTING_PERIOD:
+            self._sighted, stamp = lab.time, system_time(lab.time)
+            elapsed = 0.0 if lab.started is None else lab.time - lab.started
+            poses = ((name, *keeper.pose(elapsed)) for name, keeper in self._keepers.items())
+            seen = [
+                Sighting(name=name, stamp=stamp, x=x, y=y, yaw=yaw) for name, x, y, yaw in poses
+            ]
+            self._sightings.publish(Sightings(sightings=seen))
         score = (len(lab.referee.lap_times), lab.referee.wall_contacts)
         if score != self._score:
             self._score = score

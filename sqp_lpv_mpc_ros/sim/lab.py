@@ -31,7 +31,7 @@ class SimulatedLab:
         self.plant = SpeedLoopPlant(*start, settings) if settings.drive_topic else Plant(*start)
         self.referee = Referee.for_car(track, car)
         self._track = track
-        self._started = False
+        self.started: float | None = None  # when the car first drove
         # Separate streams keep the noise of one seed the same whichever faults are injected.
         noise, optics, air = map(
             np.random.default_rng, np.random.SeedSequence(settings.seed).spawn(3)
@@ -71,12 +71,12 @@ class SimulatedLab:
         while (event := min(self.car.next_event, self.cameras.next_exposure)) <= now:
             self._drive_to(event)
             self.car.step(self.time)
-            if not self._started and self.car.setpoint[0] != 0.0:
-                self._started = True
+            if self.started is None and self.car.setpoint[0] != 0.0:
+                self.started = self.time
                 self.referee.start(self.time)
             if self.cameras.next_exposure <= self.time:
                 self.cameras.expose(self.plant.motion)
-                if self._started:
+                if self.started is not None:
                     self.referee.update(self.time, *self.plant.motion[:3].tolist())
 
     def _drive_to(self, time: float) -> None:

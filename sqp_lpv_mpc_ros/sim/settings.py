@@ -139,6 +139,9 @@ class SimulatorSettings(TrackAndCarSettings):
         "1/s",
         within=(0.5, 100.0),
     )
+    traffic_file: str = setting(
+        "", "Play the opponents of this file that keep their line; `race` sets it to mpcc's"
+    )
 
     def load_plant(self) -> Car:
         """Read the simulated car."""

@@ -15,6 +15,7 @@ from ...racing.track import Track
 from ...racing.track.referee import corner_clearance
 from ...racing.vehicle.car import Car
 from ..raceline import RaceLine
+from .traffic_log import TrafficLog
 
 MOTION = ("x", "y", "yaw", "vx", "vy", "yaw_rate")
 VELOCITIES = {"vx": "m/s", "vy": "m/s", "yaw_rate": "rad/s"}
@@ -60,6 +61,7 @@ class Drive:
     notes: list[str] = field(default_factory=list)
     judged: bool = True  # whether `laps` and the contacts among `events` are known
     optimal: RaceLine | None = None
+    traffic: TrafficLog | None = None
 
     @property
     def contacts(self) -> list[float]:

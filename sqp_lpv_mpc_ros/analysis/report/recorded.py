@@ -5,6 +5,7 @@ from __future__ import annotations
 import array
 import math
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -15,6 +16,7 @@ from ...bags.recording import CarRecording, ControllerRun, json_object
 from ...racing.estimate import Quality
 from ...racing.track.referee import MIXED
 from .drive import KKT, MOTION, VELOCITIES, Drive, Event, Lap, printable, wall_clearance
+from .traffic_log import TrafficLog
 
 _INPUTS = ("torque", "steer", "torque_rate", "steer_rate")
 _RESIDUALS = ("residual", "residual_mean", "residual_std")
@@ -34,13 +36,16 @@ def recorded_drives(
     laps_topic = "sim/laps" if recording.has("sim/laps") else "laps"
     ticks: dict[str, _Ticks] = {}
     context = _Context()
-    topics = "status", "safety", "settings", laps_topic
+    topics = "status", "safety", "settings", "traffic", laps_topic
+    traffic: dict[str, TrafficLog] = defaultdict(lambda: TrafficLog(printable))
     for topic, _, message in recording.messages(*topics, progress=progress):
         if topic == "safety":
             context.add_safety(message)
         elif topic == "settings":
             with recording.reading("settings"):
                 context.add_settings(message, json_object(message.settings))
+        elif topic == "traffic":
+            traffic[message.run].add(message)
         elif topic == laps_topic:
             context.add_laps(message)
         elif message.run in recording.runs:
@@ -54,6 +59,8 @@ def recorded_drives(
         label = f"{name}, run {index + 1}" if len(ticks) > 1 else name
         drive = _drive(printable(label), recording.runs[run], ticks[run])
         context.add_to(drive, starts[index], end)
+        if log := traffic.get(run):
+            drive.traffic, log.start = log, starts[index]
         drive.notes += map(printable, recording.bag.warnings)
         if recording.has(laps_topic):
             drive.notes.append(f"Laps and wall contacts are judged from {judge}.")

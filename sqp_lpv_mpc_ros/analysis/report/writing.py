@@ -17,7 +17,7 @@ from ...files.atomic import write_atomically
 from ...files.tables import write_csv
 from ..printing import latex_table, print_style, write_numbers
 from ..raceline import raceline
-from . import comparison, figures, tables
+from . import comparison, figures, tables, traffic
 from .drive import Drive, printable
 from .page import Section, cell_text, page
 
@@ -57,6 +57,13 @@ _PARTS = (
         "The paper's Table IV: means over the ticks that each algorithm drove. T_sol is "
         "preparation plus feedback, Cost is that of the first stage, and Safe means no contact.",
         table=tables.algorithms,
+    ),
+    _Part(
+        "traffic",
+        "Traffic",
+        "Overtakes and collisions are judged from the estimate and the opponents' measured poses.",
+        traffic.figure,
+        traffic.standings,
     ),
     _Part("states", "States", figure=figures.states),
     _Part("inputs", "Inputs", figure=figures.inputs),

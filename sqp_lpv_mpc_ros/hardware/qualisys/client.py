@@ -136,6 +136,9 @@ class QualisysClient(PoseSource):
             return
         try:
             self.report(captured, *(rigid_body(*bodies[name]) for name in self._wanted))
+            self.report_opponents(
+                captured, lambda it: rigid_body(*bodies[it]) if it in bodies else None
+            )
         except Exception as error:  # the SDK would hang up, or hide a KeyError
             self.problem = f"a pose could not be passed on: {error!r}"
 

@@ -13,11 +13,14 @@ from sqp_lpv_mpc_ros.msg import ControllerStatus, Intervention, Laps, SafetyStat
 
 from ...errors import Error
 from ...racing.safety import FaultKind
+from ...racing.safety.faults import BLOCKED
 from ..launch.claims import claim
 from ..launch.graph import NodeSpec
+from ..launch.rivals import Rivals
 from ..launch.roles import OBSERVERS
 from ..launch.supervisor import Supervisor
 from ..messages import topics
+from .race_traffic import RaceTraffic
 from .race_watch import Blockers, LapCount
 from .remote import Remote
 
@@ -42,13 +45,20 @@ class Race:
     """
 
     def __init__(
-        self, remote: Remote, laps: int, *, hardware: bool, say: Callable[[str], None]
+        self,
+        remote: Remote,
+        laps: int,
+        *,
+        hardware: bool,
+        say: Callable[[str], None],
+        rivals: Rivals | None = None,
     ) -> None:
         self.lap_times: list[float] = []
         self.tick_times = array.array("d")
         self.wall_contacts = self.solver_failures = self.missed_deadlines = 0
         self._remote, self._laps, self._hardware, self._say = remote, laps, hardware, say
         self.supervisor = Supervisor(remote.namespace, self._on_line)
+        self.traffic = RaceTraffic(remote, rivals or {}, say)
         self.stop_reason = ""  # the stable name of the fault that ended the race
         self.interventions: int | None = None  # of the safety filter, if there is one
         self._stop = StopReport()
@@ -69,13 +79,14 @@ class Race:
         names = [spec.name for spec in specs]
         laps = topics.LAPS if self._hardware else topics.SIM_LAPS
         self._lap_count = LapCount(judge_is_new=laps.source in names)
-        with self._catching_signals(), self._claim(specs), self.supervisor:
+        with self._catching_signals(), self._claim(specs), self.traffic, self.supervisor:
             self._remote.refuse_running(names)
             self._remote.subscribe(topics.STATUS, self._on_status)
             self._remote.subscribe(topics.SAFETY, self._on_safety)
             self._remote.subscribe(topics.STOP_REPORT, self._on_stop_report)
             self._remote.subscribe(topics.INTERVENTION, self._on_intervention)
             self._remote.subscribe(laps, self._on_laps)
+            self.traffic.start()
             self._start(specs)
             failure = ""
             while not self._remote.wait(_LOOK, self._finished) and not (failure := self._failure()):
@@ -200,10 +211,12 @@ class Race:
             else:
                 raise node.failure()
         # In a lab, people take their time and can mend a fault.
-        return "" if self._hardware else self._dead_end()
+        return "" if self._hardware else self.traffic.failure() or self._dead_end()
 
     def _dead_end(self) -> str:
         safety, waited = self._safety, time.monotonic() - self._since
+        if self.traffic.blocked:
+            return BLOCKED.text
         if safety.state == SafetyState.DRIVING:
             stalled = time.monotonic() - self._moved > _STALL_PATIENCE
             return f"the car has not moved for {_STALL_PATIENCE:g} s" if stalled else ""
@@ -229,7 +242,7 @@ class Race:
     def _learn_the_stop_reason(self) -> None:
         if self._safety.state != SafetyState.DISARMED:
             self._remote.wait(_REPORT_PATIENCE, lambda: self._stop.reason)
-        self.stop_reason = self._stop.reason
+        self.stop_reason = self._stop.reason or BLOCKED.kind.value * self.traffic.blocked
 
     def _brake(self) -> None:
         """Keep the nodes that this computer runs until the car is at rest."""

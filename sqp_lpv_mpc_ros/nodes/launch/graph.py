@@ -12,7 +12,9 @@ from typing import Any
 from ...config import Config, configure, split_override
 from ...errors import InputError
 from ...hardware.settings import LINKS, LOOPBACK, SIMULATED_DRIVE
+from ...racing.traffic.files import load_layout
 from ...settings import Settings, unknown_name
+from ...sim.opponents import check_grid
 from ..viewer.settings import ViewerSettings
 from .bag_settings import RecorderSettings
 from .roles import LAUNCHER_VARIABLE as LAUNCHER_VARIABLE
@@ -96,9 +98,9 @@ def plan_race(
     if config.recorder.path:
         config.recorder.check_free()
         names.insert(0, "recorder")
-    config.mpcc.load_track()
+    track, layout = config.mpcc.load_track(), load_layout(config.mpcc.traffic.file)
     if "simulator" in names:
-        config.simulator.load_plant()
+        check_grid(layout, track, config.simulator, config.simulator.load_plant())
     return [NodeSpec(name, getattr(config, name)) for name in names]
 
 
@@ -106,8 +108,8 @@ def simulation_config(*, overrides: Iterable[str] | None = (), **sources: Any) -
     """Settings that wire the nodes to a simulator of their own, whatever lab the file names."""
     overrides = list(overrides or ())
     stated = dict(map(split_override, overrides))
-    qtm_port = stated.get("simulator.qtm_port") or _free_port(socket.SOCK_STREAM)
-    radio_port = stated.get("simulator.radio_port") or _free_port(socket.SOCK_DGRAM)
+    qtm_port = stated.get("simulator.qtm_port") or free_port(socket.SOCK_STREAM)
+    radio_port = stated.get("simulator.radio_port") or free_port(socket.SOCK_DGRAM)
     wiring = {
         "simulator.qtm_port": qtm_port,
         "simulator.radio_port": radio_port,
@@ -118,6 +120,7 @@ def simulation_config(*, overrides: Iterable[str] | None = (), **sources: Any) -
         "mocap_bridge.port": qtm_port,
         "mocap_bridge.body": "car",
         "mocap_bridge.track_body": "",
+        "mocap_bridge.opponents": "",
         "mocap_bridge.marker_offset": "0, 0, 0",
         "car_interface.address": LOOPBACK,
         "car_interface.port": radio_port,
@@ -134,6 +137,7 @@ def simulation_config(*, overrides: Iterable[str] | None = (), **sources: Any) -
         link = link.updated({"link": "chronos"})  # a lab's own link leads to a real car
     link.check_auto_arm()
     drive_topic = link.topic if link.link == "ackermann" else ""
+    config = config.updated({"simulator.traffic_file": config.mpcc.traffic.file})
     return config.updated({"car_interface.link": link.link, "simulator.drive_topic": drive_topic})
 
 
@@ -160,7 +164,8 @@ def _choose(names: str, available: Sequence[str]) -> tuple[str, ...]:
     return chosen or tuple(available)
 
 
-def _free_port(kind: socket.SocketKind) -> int:
+def free_port(kind: socket.SocketKind) -> int:
+    """A loopback port that nothing uses now."""
     with socket.socket(socket.AF_INET, kind) as probe:
         probe.bind((LOOPBACK, 0))
         return probe.getsockname()[1]

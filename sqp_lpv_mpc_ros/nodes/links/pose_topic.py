@@ -47,7 +47,7 @@ class PoseTopic(PoseSource):
         self._names: set[str] = set()
         self._track_body: RigidBody | None = None
         self._own_frame = odometry.body_frame(node.get_namespace())
-        self._heard = -math.inf
+        self._heard = self._captured = -math.inf
         self._timer = node.create_timer(_LOOK, self._look)
 
     def details(self) -> dict[str, object]:
@@ -158,6 +158,7 @@ class PoseTopic(PoseSource):
         if kind in MANY_BODIES:
             car, track = bodies.get(settings.body), bodies.get(settings.track_body)
             self._on_frame_of(message.header.stamp, car, track)
+            self.report_opponents(self._captured, bodies.get)
             if settings.body not in self._names:
                 self.problem = self._unknown_body()
         elif len(self._names) == 1 or settings.body in bodies:  # several may share the topic
@@ -170,10 +171,16 @@ class PoseTopic(PoseSource):
         if (carrier := tree.carrier(body)) in stamps and not self._is_own_estimate():
             track = tree.place(track_body) if track_body else None
             self._on_frame_of(stamps[str(carrier)], tree.place(body), track)
+        frames = {name: name.lstrip("/") for name in self.settings.opponents}
+        if new := {name: frame for name, frame in frames.items() if tree.carrier(frame) in stamps}:
+            self.report_opponents(
+                self._captured, lambda it: tree.place(new[it]) if it in new else None
+            )
 
     def _on_frame_of(self, stamp: Any, car: RigidBody | None, track: RigidBody | None) -> None:
         self._heard, seconds = time.monotonic(), to_seconds(stamp)
         captured = self._stamps.capture_time(seconds, time.time() - seconds, self._heard)
+        self._captured = captured
         if car is None or self._repeats.is_new(captured, car):
             self.report(captured, car, track)
         else:

@@ -23,11 +23,14 @@ from sqp_lpv_mpc_ros.msg import (
     Intervention,
     Laps,
     NodeSettings,
+    Obstacles,
     Prediction,
     SafetyState,
     SettingsChange,
+    Sightings,
     StopPlan,
     StopReport,
+    Traffic,
 )
 
 from ...racing.safety.faults import STOP_REQUEST
@@ -151,6 +154,22 @@ INTERVENTION = Topic(
 STATUS = Topic("status", ControllerStatus, "mpcc", "Inputs, outputs and timing of every tick")
 PREDICTION = Topic(
     "prediction", Prediction, "mpcc", "The plan, only while subscribed", reader_qos=NEWEST
+)
+OBSTACLES = Topic(
+    "obstacles", Obstacles, "viewer, or you", "All obstacles; each message replaces those before"
+)
+OPPONENTS = Topic(
+    "opponents",
+    Sightings,
+    "mocap_bridge, simulator, or you",
+    "The poses of other cars",
+    reader_qos=STREAM,
+)
+TRAFFIC = Topic(
+    "traffic",
+    Traffic,
+    "mpcc",
+    "Each tick's obstacles and opponents, forecasts and standings; none on an empty track",
 )
 LAPS = Topic("laps", Laps, "mpcc", "Laps and wall contacts, judged from the estimate", LATCHED)
 SETUP = Topic("setup", ControllerSetup, "mpcc", "Track, car, settings and version", LATCHED)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import math
 import time
 from typing import Any
 
@@ -11,9 +12,13 @@ from rclpy.client import Client
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
+from sqp_lpv_mpc_ros.msg import Obstacles
+
 from ...errors import InputError, RunError
+from ...racing.traffic.scene import Obstacle, check_obstacles
 from ..messages import topics
 from ..messages.parameters import to_parameter
+from ..messages.traffic import obstacle_messages
 from .settings import TUNABLE
 
 _POLL = 0.005  # s
@@ -31,6 +36,8 @@ class Controls:
         self._arm: Client = node.create_client(Trigger, topics.ARM.name)
         self._stop: Client = node.create_client(Trigger, topics.STOP.name)
         self._set: Client = node.create_client(SetParameters, "mpcc/set_parameters")
+        topic = topics.OBSTACLES
+        self._obstacles = node.create_publisher(topic.type, topic.name, topic.qos)
         self._stops = 0
 
     async def arm(self) -> str:
@@ -47,6 +54,15 @@ class Controls:
         """Stop the car."""
         self._stops += 1
         return _outcome(await _call(topics.STOP.source, self._stop, Trigger.Request(), _RESEND))
+
+    def toggle_obstacle(self, known: tuple[Obstacle, ...], clicked: Obstacle) -> str:
+        """Take away the obstacles that the click is on, or else add one there."""
+        check_obstacles((clicked,))
+        kept = tuple(it for it in known if math.dist(it[:2], clicked[:2]) > it.radius)
+        obstacles = kept if kept != known else (*known, clicked)
+        check_obstacles(obstacles)
+        self._obstacles.publish(Obstacles(obstacles=obstacle_messages(obstacles)))
+        return f"obstacles: {len(obstacles)}"
 
     async def set(self, name: str, value: str) -> str:
         """Change the algorithm, or one of the settings that the page shows."""

@@ -59,6 +59,7 @@ class ViewerNode(BaseNode[ViewerSettings]):
         self._listen(topics.BATTERY, functools.partial(scene.keep, "battery"), watched)
         self._listen(topics.ADAPTATION, functools.partial(scene.keep, "adaptation"), watched)
         self._listen(topics.INTERVENTION, scene.keep_intervention, watched)
+        self._listen(topics.TRAFFIC, functools.partial(scene.keep, "traffic"), watched)
         self._listen(topics.DIAGNOSTICS, scene.keep_diagnostics, watched)
         plans = bool(wanted & {standard.PATH, standard.UNCERTAINTY_MARKERS})
         self._listen(topics.PREDICTION, self._on_prediction, watched or plans)

@@ -11,10 +11,12 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
+from ...errors import RunError
 from ...racing.controller.algorithm import GP_ALGORITHMS
 from ...racing.controller.settings import ALGORITHMS, MpccSettings
 from ...racing.estimate import Quality
 from ...racing.track import Track
+from ...racing.traffic import Obstacle
 from ..messages.convert import to_seconds
 from .settings import TUNABLE
 
@@ -72,6 +74,7 @@ class Scene:
         }
         with self._lock:
             self._setup = setup
+            self._newest.pop("traffic", None)
             self._ticks.clear()
 
     def keep(self, kind: str, message: Any) -> None:
@@ -109,6 +112,14 @@ class Scene:
             self._ticks.clear()
             self._nodes.clear()
             self._newest = {kind: kept for kind, kept in self._newest.items() if kind == "laps"}
+
+    def obstacles(self) -> tuple[Obstacle, ...]:
+        """The obstacles that the controller knows. Raises `RunError` unless that is up to date."""
+        heard, _ = self._newest.get("status", (-math.inf, None))
+        if time.monotonic() - heard > _ATTENTION:
+            raise RunError("nothing is heard from the controller")
+        _, traffic = self._newest.get("traffic", (0.0, None))
+        return tuple(Obstacle(it.x, it.y, it.radius) for it in traffic.obstacles) if traffic else ()
 
     def setup(self) -> dict[str, Any]:
         """What stays the same while the controller runs."""
@@ -208,6 +219,34 @@ def _intervention(item: Any) -> dict[str, Any]:
     }
 
 
+def _traffic(traffic: Any) -> dict[str, Any]:
+    def whole(rows: Iterable[Iterable[float]]) -> list[Any]:
+        return [row for row in map(_all_finite, rows) if None not in row]
+
+    forecasts = [
+        {
+            "name": item.name,
+            "decision": item.decision,
+            "lost": item.lost,
+            "path": whole(zip(item.x, item.y, item.deviation, strict=False)),
+        }
+        for item in traffic.forecasts
+    ]
+    lost = {item.name: item.lost for item in traffic.forecasts}
+    return {
+        "obstacles": whole((item.x, item.y, item.radius) for item in traffic.obstacles),
+        "cars": [
+            {"pose": pose, "lost": lost[seen.name]}
+            for seen in traffic.sightings
+            if seen.name in lost  # or it is off the track, or forgotten
+            for pose in whole([(seen.x, seen.y, seen.yaw)])
+        ],
+        "forecasts": forecasts,
+        "standings": list(zip(traffic.standings, _all_finite(traffic.laps), strict=False)),
+        **{name: getattr(traffic, name) for name in ("waiting", "collisions", "overtakes")},
+    }
+
+
 def _health(status: Any) -> dict[str, Any]:
     values = {item.key: item.value for item in status.values}
     return {"level": ord(status.level), "message": status.message, "values": values}
@@ -218,6 +257,7 @@ _DESCRIPTIONS = {
     "prediction": _prediction,
     "safety": _safety,
     "laps": _laps,
+    "traffic": _traffic,
     "adaptation": _adaptation,
     "intervention": _intervention,
     "battery": lambda battery: {"voltage": _finite(battery.voltage)},

@@ -15,6 +15,7 @@ from typing import Any
 from aiohttp import web
 
 from ...errors import Error, InputError
+from ...racing.traffic import Obstacle
 from .access import Access
 from .controls import Controls
 from .scene import Scene
@@ -64,6 +65,7 @@ class WebServer:
         application.router.add_get("/api/setup", self._setup)
         application.router.add_get("/api/state", self._state)
         application.router.add_post("/api/{action:arm|stop|set}", self._control)
+        application.router.add_post("/api/obstacle", self._obstacle)
         runner = web.AppRunner(application, access_log=None, shutdown_timeout=0.2)
         await runner.setup()
         await web.SockSite(runner, listener).start()
@@ -95,6 +97,14 @@ class WebServer:
             raise InputError("after must be a whole number") from None
         control = self._access.may_control(request.headers)
         return web.json_response({**self._scene.state(after), "control": control})
+
+    async def _obstacle(self, request: web.Request) -> web.Response:
+        try:
+            body: Any = await request.json()
+            clicked = Obstacle(*(float(body[name]) for name in Obstacle._fields))
+        except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
+            raise InputError("send a JSON object with x, y and a radius") from None
+        return _answer(self._controls.toggle_obstacle(self._scene.obstacles(), clicked))
 
     async def _control(self, request: web.Request) -> web.Response:
         action = request.match_info["action"]

@@ -113,6 +113,7 @@ class Avoidance:
 
     def forecasts(self) -> list[Forecast]:
         """What is expected of each body over the horizon, and the last decision about it."""
+        self.call.members.start = max(self.call.members.start, self.call.members.now)
         self._library.predict_all(self.call.pointer)
         names = {row: name for name, row in self._rows.items() if self._bodies[row, _Body.PRESENT]}
         names.update(enumerate(self._obstacle_names, start=MAX_OPPONENTS))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
@@ -39,6 +41,13 @@ class Sighting(NamedTuple):
     width: float = 0.0
     plan: SharedPlan | None = None
 
+    @classmethod
+    def from_message(cls, item: Any) -> Sighting:
+        """The sighting in a `Sighting` message, live or from a bag."""
+        poses = np.array(item.plan[: len(item.plan) // 3 * 3]).reshape(-1, 3)
+        plan = SharedPlan(item.plan_stamp, item.plan_period, poses) if len(poses) else None
+        return cls(item.name, item.stamp, item.x, item.y, item.yaw, item.length, item.width, plan)
+
     @property
     def is_valid(self) -> bool:
         """Whether its numbers are finite, and its sizes not negative."""
@@ -51,6 +60,12 @@ class Scene(NamedTuple):
 
     obstacles: tuple[Obstacle, ...] = ()
     sightings: tuple[Sighting, ...] = ()
+
+    @classmethod
+    def from_message(cls, traffic: Any) -> Scene:
+        """The scene in a `Traffic` message, live or from a bag."""
+        obstacles = tuple(Obstacle(item.x, item.y, item.radius) for item in traffic.obstacles)
+        return cls(obstacles, tuple(map(Sighting.from_message, traffic.sightings)))
 
 
 class Forecast(NamedTuple):

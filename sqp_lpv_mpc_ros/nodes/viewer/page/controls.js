@@ -29,6 +29,8 @@ async function command(action, failure, body = {}) {
 const stop = () => command("stop", "NOT STOPPED, use “sqp-lpv-mpc stop”");
 const set = (name, value) => command("set", "Refused", { name, value });
 
+export const toggleObstacle = (obstacle) => command("obstacle", "No obstacle", obstacle);
+
 export function connectControls() {
   byId("stop").onclick = stop;
   byId("arm").onclick = () => {

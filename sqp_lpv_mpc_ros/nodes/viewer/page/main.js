@@ -5,6 +5,7 @@ import { byId, setText } from "./elements.js";
 import { showFilter } from "./filter.js";
 import { drawMap } from "./map.js";
 import { showPanels } from "./panels.js";
+import { showTraffic } from "./traffic.js";
 
 const FRAME_MS = 40;
 const PANELS_MS = 200;
@@ -65,6 +66,7 @@ function showAll() {
     showControls(state);
     showCalibration(state);
     showFilter(state);
+    showTraffic(state);
     showPanels(setup, state, ticks, silence);
   }
 }

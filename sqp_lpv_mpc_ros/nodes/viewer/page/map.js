@@ -1,6 +1,8 @@
 // The track from above, with the car, its trail and its plan.
+import { toggleObstacle } from "./controls.js";
 import { blankCanvas, byId, setText } from "./elements.js";
 import { drawInterventions } from "./filter.js";
+import { drawTraffic } from "./traffic.js";
 
 const SPEED_COLOURS = [
   [92, 86, 214], [48, 146, 224], [44, 200, 170], [150, 222, 80], [253, 231, 60],
@@ -10,6 +12,7 @@ const MARGIN = { side: 16, top: 26, bottom: 34 };
 const FOLLOW_CAR_WIDTHS = 30;
 const LEAST_CAR_PIXELS = 7;
 const PLAN_STALE_S = 0.5;
+const OBSTACLE_CAR_WIDTHS = 5 / 12;
 
 byId("speed-scale").style.background =
   `linear-gradient(to right, ${SPEED_COLOURS.map((colour) => `rgb(${colour})`)})`;
@@ -43,7 +46,11 @@ function camera({ track, car_width }, followed, width, height) {
     width / 2 + (point[0] - centre[0]) * scale,
     MARGIN.top + room[1] / 2 - (point[1] - centre[1]) * scale,
   ];
-  return { scale, toPixels };
+  const toTrack = (across, down) => ({
+    x: centre[0] + (across - width / 2) / scale,
+    y: centre[1] + (MARGIN.top + room[1] / 2 - down) / scale,
+  });
+  return { scale, toPixels, toTrack };
 }
 
 function trace(pen, view, points) {
@@ -105,7 +112,7 @@ function drawCar(pen, view, pose, size, colour) {
   pen.restore();
 }
 
-export function drawMap(setup, { settings, prediction }, ticks) {
+export function drawMap(setup, { settings, prediction, traffic }, ticks) {
   const { pen, width, height } = blankCanvas("track");
   if (!setup.track) return;
   const poses = ticks.slice(-TRAIL_TICKS).map((tick) => tick.pose);
@@ -117,6 +124,12 @@ export function drawMap(setup, { settings, prediction }, ticks) {
   drawTrail(pen, view, poses, speeds, Math.min(Math.max(0.4 * carPixels, 3), 8));
   drawInterventions(pen, view, ticks.slice(-TRAIL_TICKS), Math.max(0.25 * carPixels, 3));
   if (prediction?.age < PLAN_STALE_S) drawPlan(pen, view, prediction.stages);
+  const drawOpponent = (at, colour) => drawCar(pen, view, at, carPixels, colour);
+  drawTraffic(pen, view, traffic, setup.car_width, drawOpponent);
+  byId("track").onclick = ({ offsetX, offsetY }) => {
+    const radius = OBSTACLE_CAR_WIDTHS * setup.car_width;
+    if (byId("place").control.checked) toggleObstacle({ ...view.toTrack(offsetX, offsetY), radius });
+  };
   if (pose) drawCar(pen, view, pose, carPixels, lost ? "#6b7891" : "#ff5d5d");
   setText("speed-value", lost ? "–" : pose[3].toFixed(2));
   setText("low-speed", String(speeds[0]));

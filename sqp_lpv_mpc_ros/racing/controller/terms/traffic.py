@@ -47,7 +47,7 @@ class Traffic(Term):
 
     def forecasts(self) -> list[Forecast]:
         """What is expected of each obstacle and opponent, and the decision about it."""
-        return self._avoidance.forecasts() if self._avoidance else []
+        return self._started().forecasts() if self._avoidance else []
 
     def in_force(self, settings: MpccSettings) -> MpccSettings:
         """`settings`, with the limits that hold for the first stage of the prepared QP."""
@@ -58,10 +58,9 @@ class Traffic(Term):
         self._brakes: tuple[MpccSettings, MpccSettings] | None = None
 
     def update(self, horizon: Horizon) -> None:
-        if (avoidance := self._avoidance) is None:
+        if self._avoidance is None:
             return
-        if not self._configured:
-            self._describe_car(avoidance, horizon)
+        avoidance = self._started()
         start, (lower, upper) = horizon.start_time, horizon.bounds(CORRIDOR)
         avoidance.lower[:], avoidance.upper[:] = lower, upper
         self.waiting = False
@@ -92,6 +91,8 @@ class Traffic(Term):
         if self._avoidance is None:
             horizon, car = self._horizon, self._horizon.car
             self._avoidance = Avoidance(horizon.track, horizon.points, car.body_length, car.width)
+        if not self._configured:
+            self._describe_car(self._avoidance, self._horizon)
         return self._avoidance
 
     def _describe_car(self, avoidance: Avoidance, horizon: Horizon) -> None:

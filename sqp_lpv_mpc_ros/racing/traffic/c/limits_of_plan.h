@@ -43,9 +43,10 @@ static int narrow_corridor(const struct traffic *t, const int *near, int count,
                            const struct place *plan) {
   int giving_way = 0, narrowed = 0;
   for (int n = 0; n < count; n++) giving_way |= choice_of(t, near[n])->behind && choice_of(t, near[n])->hold;
-  for (int n = 0; n < count; n++) {  // not towards a body that we pass on the other side
+  for (int n = 0; n < count; n++) {  // not towards a body that we pass, or that passes us, there
     const struct choice *choice = choice_of(t, near[n]);
-    if (choice->side == -outside(t) && !choice->follows && !choice->trail) giving_way = 0;
+    const int may_wait = choice->trail || (choice->follows && !body_of(t, near[n])->plan_size);
+    if (choice->side == -outside(t) && !may_wait) giving_way = 0;
   }
   double way = 0;
   for (int k = 1; k < t->stages; k++) {

@@ -218,10 +218,12 @@ static void give_room(const struct traffic *t, int j, const struct place *plan) 
     if (ahead(plan + k, &it) < -reach(t, body_of(t, j))) continue;
     const struct centre c = centre_at(t, it.progress);
     choice->follows = k > 0;
-    const double kept = choice->hold ? outside(t) : before;
+    // A car whose plan already passes us has chosen the side.
+    const int chosen = body_of(t, j)->plan_size && fabs(plan[k].lateral - it.lateral) > t->width / 2;
+    const double kept = chosen ? 0 : choice->hold ? outside(t) : before;
     const double side = k && kept ? kept : plan[k].lateral > it.lateral ? 1 : -1;
     const double room = (side > 0 ? c.left : c.right) - side * it.lateral - body_of(t, j)->half_width;
-    choice->side = k && !choice->hold && room < t->width + t->wall_margin + t->margin ? -side : side;
+    choice->side = k && !chosen && !choice->hold && room < t->width + t->wall_margin + t->margin ? -side : side;
   }
 }
 
