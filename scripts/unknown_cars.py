@@ -22,7 +22,7 @@ def main() -> None:
     parser.add_argument("--algorithm", default="sqp", choices=ALGORITHMS)
     parser.add_argument("--cars", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--laps", type=int, default=4)
+    parser.add_argument("--laps", type=int, default=3)
     parser.add_argument("--no-optimum", action="store_true", help="skip each car's race line")
     parser.add_argument("--jobs", type=int, default=usable_cores())
     parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask cluster to run on")

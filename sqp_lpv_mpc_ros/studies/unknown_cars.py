@@ -18,7 +18,7 @@ from ..sim.mismatch import unknown_car
 def race_unknown_car(
     seed: int,
     algorithm: str = "sqp",
-    laps: int = 4,
+    laps: int = 3,
     overrides: Sequence[str] = (),
     with_optimum: bool = True,
 ) -> dict[str, Any]:

@@ -26,7 +26,7 @@ _SPREADS = {
     "torque_lag": 0.03,
     "steer_lag": 0.04,
 }
-LONGEST_DELAY, _LONGEST_LAG = 0.2, 0.3  # s
+_LONGEST_DELAY, _LONGEST_LAG = 0.2, 0.3  # s
 _LARGEST_FACTOR, _LARGEST_GAIN, _LARGEST_TRIM = 3.0, 1.6, 0.15
 _RACING_SPEED = 6.0  # blend speeds
 # No motion shows the mass. A wrong one looks like this common error of forces and inertia.
@@ -87,7 +87,7 @@ def _shared(spread: float, names: tuple[str, ...]) -> Array:
 
 def _range(name: str, start: float, spread: float) -> tuple[float, float]:
     if name in TIMES:
-        return 0.0, max(LONGEST_DELAY if name == DELAY else _LONGEST_LAG, start)
+        return 0.0, max(_LONGEST_DELAY if name == DELAY else _LONGEST_LAG, start)
     if name in FACTORS:
         largest = math.log(_LARGEST_GAIN if name == "steer_gain" else _LARGEST_FACTOR)
         return -largest, largest
