@@ -105,6 +105,7 @@ def test_the_shipped_simulation_file_states_the_defaults():
     assert load_config(file=SHIPPED / "sim.yaml") == load_config()
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.data(), st.sampled_from(["sim.yaml", "lab.yaml", "two_cars.yaml"]))
 def test_a_damaged_file_is_read_or_refused(tmp_path, data, name):
@@ -120,6 +121,7 @@ ANY_VALUE = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(st.sampled_from(sorted(Config.declarations().items())), ANY_VALUE)
 def test_any_value_is_refused_by_name_or_takes_the_declared_type(setting, value):

@@ -34,6 +34,7 @@ PLUG_INS = ("keep_right", "downforce")  # raced in test_extension_examples.py
 SCRIPTS = sorted(path for path in ROOT.glob("examples/*.py") if path.stem not in PLUG_INS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", SCRIPTS, ids=lambda path: path.stem)
 def test_example(path, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -42,6 +43,7 @@ def test_example(path, capsys, tmp_path, monkeypatch):
     globals()[f"check_{path.stem}"](*map(float, numbers))
 
 
+@pytest.mark.slow
 def test_the_guides_code_runs_from_top_to_bottom():
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/method.md").read_text(), re.DOTALL)
     names = {}

@@ -39,6 +39,7 @@ def imported_packages():
                 yield node.module.partition(".")[0]
 
 
+@pytest.mark.slow
 def test_the_manifest_lists_every_ros_package_that_is_imported():
     listed = {item.text for item in MANIFEST if item.tag in ("depend", "exec_depend")}
     imported = set(filter(ROS_PACKAGE.fullmatch, imported_packages()))

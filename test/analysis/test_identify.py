@@ -25,6 +25,7 @@ def cornering_stiffness(car):
     return np.array((car.Bf * car.Cf * car.Df, car.Br * car.Cr * car.Dr)) / car.m
 
 
+@pytest.mark.slow
 def test_it_finds_a_worn_car_and_its_delay_in_a_noisy_bag(tmp_path):
     drive = weave(WORN, 8.0, speed=2.2, delay=0.07, lag=0.0)
     found = identify(read_log(write_bag(tmp_path / "run", own_messages(drive))), CHRONOS, 0.02)
@@ -40,6 +41,7 @@ def test_it_finds_a_worn_car_and_its_delay_in_a_noisy_bag(tmp_path):
     assert not undetermined(found) & {"Df", "Cm1", "delay", "steer_offset"}
 
 
+@pytest.mark.slow
 def test_it_calibrates_the_steering_that_was_sent(tmp_path):
     columns = columns_of(weave(duration=8.0))
     columns["steering"] = (columns.pop("steer") - 0.03) / 0.6
@@ -49,6 +51,7 @@ def test_it_calibrates_the_steering_that_was_sent(tmp_path):
     assert (found.car.Df, found.car.I) == (CHRONOS.Df, CHRONOS.I)
 
 
+@pytest.mark.slow
 def test_driving_straight_determines_no_tyre_and_leaves_them_alone(tmp_path):
     t = np.arange(400) / 100
     noise = np.random.default_rng(0).normal(size=(3, 400)) * [[5e-4], [5e-4], [5e-3]]
@@ -60,6 +63,7 @@ def test_driving_straight_determines_no_tyre_and_leaves_them_alone(tmp_path):
     assert found.car.Df == pytest.approx(CHRONOS.Df, rel=0.4)
 
 
+@pytest.mark.slow
 def test_the_held_out_part_has_no_say_in_the_fit(tmp_path):
     columns = columns_of(weave(WORN))
     keep = ("Bf", "Cf", "Br", "Cr", "Cm2", "Cd0", "Cd1", "Cd2", "gamma")
@@ -70,6 +74,7 @@ def test_the_held_out_part_has_no_say_in_the_fit(tmp_path):
     assert spoilt.after.position > 10 * plain.after.position
 
 
+@pytest.mark.slow
 def test_a_blow_that_no_model_explains_hardly_moves_the_fit(tmp_path):
     columns = columns_of(weave(duration=8.0))
     columns["yaw"] += 0.25 * np.exp(-(((columns["t"] - 3.0) / 0.12) ** 2))
@@ -107,6 +112,7 @@ def test_a_delay_beyond_the_search_is_not_called_determined(tmp_path):
     assert (found.delay, undetermined(found)) == (pytest.approx(0.4), {"delay"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["steer", "torque"])
 def test_a_reversed_command_is_named_with_the_option_that_mends_it(tmp_path, name):
     columns = columns_of(weave(delay=0.1))

@@ -51,6 +51,7 @@ def test_an_independent_integrator_drives_from_gate_to_gate(demo_line):
         assert reached == pytest.approx(motion[gate + 1], abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_slow_car_takes_the_shortest_way_and_a_broken_cache_is_solved_again(circle, tmp_path):
     calls = []
     first = raceline(circle, Car(), SLOW, calls.append)
@@ -68,6 +69,7 @@ def test_a_car_wider_than_the_track_is_refused(circle):
         raceline(circle, Car(width=0.45), SLOW)
 
 
+@pytest.mark.slow
 def test_a_car_that_cannot_turn_gets_no_lap_time(circle, monkeypatch):
     monkeypatch.setattr(module, "_MAX_ITERATIONS", 30)
     with pytest.raises(RunError, match="found no lap"):

@@ -279,6 +279,7 @@ def test_what_cannot_be_read_is_refused_with_its_cause(write, cause, tmp_path):
         read(write(tmp_path / "run"))
 
 
+@pytest.mark.slow
 @given(data=st.data())
 @pytest.mark.parametrize("kind", [*STREAMED, "mcap, file compressed"])
 def test_damage_raises_nothing_but_input_errors(kind, data, files, tmp_path):
@@ -289,6 +290,7 @@ def test_damage_raises_nothing_but_input_errors(kind, data, files, tmp_path):
         assert str(error).startswith(str(tmp_path))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["sqlite3", "mcap zstd", "ros1"])
 def test_memory_does_not_grow_with_the_bag(kind, tmp_path):
     def peak(count):

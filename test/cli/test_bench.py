@@ -6,6 +6,7 @@ from peer_libraries import HAS_L4ACADOS, needs_acados
 from sqp_lpv_mpc_ros.studies.bench import comparison_text
 
 
+@pytest.mark.slow
 @needs_acados
 def test_every_contender_laps_alike_and_the_ratios_follow_from_the_medians(cli):
     run = cli("bench", "--laps", 1, "--json")
@@ -32,6 +33,7 @@ def test_every_contender_laps_alike_and_the_ratios_follow_from_the_medians(cli):
         assert verdict in comparison_text(run.json)
 
 
+@pytest.mark.slow
 def test_a_run_that_does_not_finish_fails_the_command(cli):
     crawl = ("--set", "mpcc.limits.torque_max=0.01")
     run = cli("bench", "--backend", "hpipm", "--no-peers", *crawl)

@@ -71,6 +71,7 @@ def test_a_log_in_which_the_car_is_never_tracked_fails(cli, tmp_path):
     assert "never tracked" in result.err
 
 
+@pytest.mark.slow
 def test_it_reads_the_ros_1_bag_of_a_real_car(cli, shared_data):
     bag = shared_data / "logs" / "dart_random_driving_ros1.bag"
     named = ("throttle=/throttle_1", "steering=/steering_1", "enabled=/safety_value")

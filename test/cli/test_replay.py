@@ -42,6 +42,7 @@ def outcome(result):
     return result.json["ticks"], result.json["skipped_ticks"], result.json["max_command_difference"]
 
 
+@pytest.mark.slow
 def test_a_run_with_switches_is_repeated_exactly(replay, entries):
     result = replay(entries)
     assert outcome(result) == (TICKS, 0, 0.0)
@@ -106,6 +107,7 @@ def test_one_of_several_cars_must_be_chosen(replay, entries):
     assert outcome(replay(entries + other, "--namespace", "other")) == (5, 0, 0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [("--algorithm", "sqp"), ("--set", "mpcc.horizon=30"), ("--car", "chronos_worn")],

@@ -56,6 +56,7 @@ def without_score(entries):
     return [entry for entry in entries if entry[0] != "sim/laps"]
 
 
+@pytest.mark.slow
 def test_the_page_and_its_files_state_what_was_driven(run, statuses, cli, tmp_path, monkeypatch):
     entries, simulation = run
     monkeypatch.chdir(tmp_path)
@@ -164,6 +165,7 @@ def test_thinning_a_long_curve_loses_no_peak():
     assert (len(times), low.min(), high.max()) == (2000, -3.0, 7.0)
 
 
+@pytest.mark.slow
 def test_names_from_a_bag_stay_text_in_the_page_and_the_tables(run, cli, tmp_path):
     entries = run[0][:20]
     track = json.dumps(json.loads(entries[0][1].track) | {"name": MARKUP})
@@ -198,6 +200,7 @@ def test_names_from_a_bag_stay_text_in_the_page_and_the_tables(run, cli, tmp_pat
         assert browser.get_log("browser") == []
 
 
+@pytest.mark.slow
 def test_a_trace_on_a_named_track_gives_the_simulations_laps(cli, tmp_path):
     simulated = cli("simulate", "--laps", 2, "--trace", tmp_path / "trace.csv", "--json").json
     stale, own = (
@@ -214,6 +217,7 @@ def test_a_trace_on_a_named_track_gives_the_simulations_laps(cli, tmp_path):
     assert (stale.exists(), own.exists()) == (False, True)
 
 
+@pytest.mark.slow
 def test_a_measured_ros1_bag(cli, shared_data, tmp_path):
     bag = shared_data / "logs" / "dart_random_driving_ros1.bag"
     signals = "--signal", "throttle=/throttle_1", "--signal", "steering=/steering_1"

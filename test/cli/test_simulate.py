@@ -5,6 +5,7 @@ import pytest
 from track_files import csv_text, demo_points, write
 
 
+@pytest.mark.slow
 def test_the_result_and_the_trace_describe_the_same_run(cli, tmp_path):
     track = write(tmp_path, csv_text(demo_points(300) + np.array((40.0, -7.0))))
     trace = tmp_path / "trace.csv"
@@ -22,6 +23,7 @@ def test_the_result_and_the_trace_describe_the_same_run(cli, tmp_path):
     np.testing.assert_allclose(30 * stepped, (speed[1:] + speed[:-1]) / 2, atol=0.02)
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_its_run(cli):
     first, again, other = (
         cli("simulate", "--algorithm", "gp_lpv", "--laps", 1, "--seed", seed, "--json").json

@@ -14,6 +14,7 @@ def trace(cli, tmp_path):
     return path
 
 
+@pytest.mark.slow
 def test_a_gp_trained_on_a_trace_drives_the_worn_car_without_more_learning(cli, trace, tmp_path):
     path = tmp_path / "gp.json"
     found = cli("train", trace, "-o", path, "--json").json
@@ -24,6 +25,7 @@ def test_a_gp_trained_on_a_trace_drives_the_worn_car_without_more_learning(cli, 
     assert (run.status, run.json["wall_contacts"]) == (0, 0)
 
 
+@pytest.mark.slow
 def test_it_refuses_an_unknown_feature_too_few_samples_and_to_overwrite_its_log(cli, trace):
     content, output = trace.read_text(), trace.with_name("gp.json")
     assert "yaw_rate" in cli("train", trace, "--features", "vx,yawrate", "-o", output).err

@@ -16,6 +16,7 @@ VALUES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(st.dictionaries(NAMES, VALUES, max_size=4), st.sampled_from([yaml.safe_dump, json.dumps]))
 def test_what_other_libraries_write_is_read_back(document, dump):
     assert parse_yaml(dump(document), "file") == document

@@ -82,6 +82,7 @@ def test_a_car_that_drives_sideways_is_refused_with_the_offset_that_mends_it(twi
     assert mended.poses[0][2] == pytest.approx(0.0, abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("true", "assumed"), [("y", "z"), ("z", "y"), ("x", "z")])
 def test_a_car_that_drives_on_a_wall_is_refused_with_its_up_axis(true, assumed):
     source = Bench(up_axis=assumed)

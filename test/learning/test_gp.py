@@ -45,6 +45,7 @@ def assert_matches_gpytorch(gp, points):
         np.testing.assert_allclose(found, truth, rtol=0, atol=1e-8)
 
 
+@pytest.mark.slow
 @given(st.integers(0, 2**31), st.integers(1, 70), st.integers(1, 6), st.integers(1, 41))
 def test_mean_variance_and_jacobian_match_gpytorch(seed, points, features, queries):
     rng = np.random.default_rng(seed)

@@ -14,6 +14,7 @@ def draw(rng, points=150):
     return features, targets
 
 
+@pytest.mark.slow
 def test_it_finds_the_prior_whatever_the_units():
     rng = np.random.default_rng(0)
     prior = fit_hyperparameters([draw(rng) for _ in range(4)])

@@ -44,6 +44,7 @@ def textbook_posterior(gp, points):
     return np.einsum("wjq,jw->qw", solved, targets), variances
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("selection", SELECTIONS)
 @pytest.mark.parametrize(("noise", "spread", "error"), [(1e-2, 1.0, 1e-11), (1e-9, 0.1, 1e-6)])
 def test_errors_do_not_build_up(selection, noise, spread, error):

@@ -57,6 +57,7 @@ def scalar(function, points, own):
     return np.array([v.full().ravel() for v in values]), np.array([j.full() for j in jacobians])
 
 
+@pytest.mark.slow
 def test_every_operation_and_its_derivative_agree_with_casadi(target):
     function, random = every_operation(), np.random.default_rng(0)
     for count in COUNTS:
@@ -67,6 +68,7 @@ def test_every_operation_and_its_derivative_agree_with_casadi(target):
             assert_allclose(ours, theirs, rtol=1e-13, atol=1e-14, equal_nan=False)
 
 
+@pytest.mark.slow
 def test_runge_kutta_and_its_integrated_jacobian_agree_with_casadi(target):
     problem, random = cart(), np.random.default_rng(1)
     truth = scalar_function(problem, next_state(problem))
@@ -103,6 +105,7 @@ def test_a_model_too_large_to_compile_is_refused(monkeypatch):
         codegen.model_header(function_of(ca.sin), runge_kutta=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sin", "cos", "atan"])
 def test_inlined_trigonometry_is_exact_to_rounding_at_any_size(target, name):
     rng = np.random.default_rng(0)

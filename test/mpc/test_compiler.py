@@ -48,6 +48,7 @@ def answers_of_processes(source, count):
     return [process.communicate()[0].strip() for process in processes]
 
 
+@pytest.mark.slow
 def test_processes_that_start_at_once_share_one_library(source, cache):
     assert answers_of_processes(source, 3) == ["42"] * 3
     assert [path.suffix for path in cache.iterdir()] == [".so"]
@@ -58,6 +59,7 @@ def test_threads_that_start_at_once_each_get_their_own_code(source):
         assert list(pool.map(lambda n: answer(source, n), [1, 2, 1, 2])) == [1, 2, 1, 2]
 
 
+@pytest.mark.slow
 def test_a_library_cut_short_by_a_full_disk_or_power_cut_is_built_again(source, cache):
     answers_of_processes(source, 1)
     (library,) = cache.iterdir()

@@ -79,6 +79,7 @@ def test_sqp_matrices_are_finite_differences_of_the_dynamics(solver):
         assert_allclose(qp.dynamics[:, :, column], slope, atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 @given(seed=st.integers(0, 2**32))
 def test_the_embedding_reproduces_the_nonlinear_functions(solver, rule, seed):

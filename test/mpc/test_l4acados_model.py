@@ -46,6 +46,7 @@ def true_step(y):
     return step(y.T, DRAG, WIND[:-1].T).full().T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("integrator", ["ERK", "DISCRETE"])
 def test_the_embedding_is_exact_from_the_measured_anchor(integrator):
     model = L4acadosModel(users_ocp(integrator_type=integrator))

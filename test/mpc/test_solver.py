@@ -63,6 +63,7 @@ def test_converged_sqp_matches_ipopt_with_every_kind_of_constraint_active():
     assert forces[-1, data.constraint_rows].max() > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", [(2.0, 0.0), (0.0, 5.0), (1.0, 3.0)])
 def test_soft_constraints_match_ipopts_slacks(weights):
     problem = softened(*weights)
@@ -109,6 +110,7 @@ def test_a_kkt_anchor_is_stationary(optimum):
     assert moves[0] < 1e-7 and moves[1] > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "anchor", [OriginAnchor(), ConstantAnchor([-0.5, 0.4, 0.0, 0.5], [0.0, 0.1]), MeasuredAnchor()]
 )

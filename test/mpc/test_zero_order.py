@@ -186,6 +186,7 @@ def test_feedback_shrinks_the_back_off_and_only_chosen_rows_have_one():
     assert closed_loop.solve([0.0, 0.0]).states[:-1, 0].max() == pytest.approx(1.0)
 
 
+@pytest.mark.slow
 @example(exponent=300.0, probability=0.9, share=0.9, gain=1e3)  # the covariance overflows
 @given(
     exponent=st.floats(-8, 300),
@@ -231,6 +232,7 @@ def sloped_dynamics():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("resimulate", [False, True])
 @pytest.mark.parametrize("method", [Sqp(), Lpv(OriginAnchor()), Lpv(MeasuredAnchor())])
 def test_a_residual_model_acts_as_if_it_were_part_of_the_dynamics(method, resimulate):
@@ -247,6 +249,7 @@ def test_a_residual_model_acts_as_if_it_were_part_of_the_dynamics(method, resimu
         assert_allclose(added.kkt, built_in.kkt, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_covariance_of_a_nonlinear_model_with_a_residual_matches_monte_carlo():
     gain = np.array([[0.0, -1.0, -2.0, 0.0], [-1.0, 0.0, 0.0, -2.0]])
     noise = np.array([1e-5, 1e-5, 2e-5, 1e-5])

@@ -39,6 +39,7 @@ def broken_calls(function, released):
             yield str(error)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MODULES)
 def test_a_released_module_has_its_names_and_arguments(name, request):
     if name.startswith("nodes."):

@@ -31,6 +31,7 @@ def assert_stops_on_the_track(run):
     assert abs(run.ticks[-1].actuators[0]) < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ideal", [False, True])
 @pytest.mark.parametrize("name", EFFECTS)
 def test_each_fault_stops_the_car_under_its_own_name(name, ideal):
@@ -41,6 +42,7 @@ def test_each_fault_stops_the_car_under_its_own_name(name, ideal):
         assert_stops_on_the_track(run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sensors", ["faults.coarse_sensors=true", "wheel_noise=1"])
 @pytest.mark.parametrize("name", ["stuck", "lifted"])
 @pytest.mark.parametrize("start", [0.0, 0.7])
@@ -51,6 +53,7 @@ def test_a_car_that_does_not_move_is_not_driven_for_over_two_seconds(name, start
     assert max(tick.time for tick in run.ticks if abs(tick.actuators[0]) > 1e-3) < start + 2
 
 
+@pytest.mark.slow
 def test_a_stuck_car_may_back_off_and_rejoin_and_gives_up_in_the_end():
     backing = ("car_interface.back_off=1", "simulator.start.speed=0", "simulator.start.progress=0")
     run = suffer("stuck@0:1.3", overrides=backing)
@@ -59,6 +62,7 @@ def test_a_stuck_car_may_back_off_and_rejoin_and_gives_up_in_the_end():
     assert suffer("stuck@0", overrides=backing).stop_reason == "stuck"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("motor", [0.75, 1.3])
 @pytest.mark.parametrize(
     ("fault", "setting"),
@@ -75,6 +79,7 @@ def test_a_brake_that_is_unlike_its_model_ends_at_rest(fault, setting, motor):
     assert_stops_on_the_track(simulate(config, plant=plant, faults=[f"{fault}@0.3"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plant", ["chronos", "friction_ellipse"])
 def test_a_car_without_brakes_coasts_round_the_corners(plant, tmp_path):
     if plant != "chronos":
@@ -95,6 +100,7 @@ def test_repeated_solver_failures_end_in_a_stop_on_the_track():
     assert_stops_on_the_track(run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault", ["mpcc@1:0.18", "estimator@1:0.18", "mocap@1:0.18", "radio@1:0.1", "stall@1:0.1"]
 )
@@ -133,6 +139,7 @@ def test_a_sample_of_the_campaign_ends_on_the_track(cell):
     assert sum(int(line.split("|")[3]) for line in list(stops.table(outcomes))[2:]) == 30
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "setting",
     [

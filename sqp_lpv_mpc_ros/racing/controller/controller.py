@@ -104,12 +104,7 @@ class Controller:
         result = self._evaluate_plan()
         self._plan_stop(result)
         error = self._learn()
-        self._pose_rate.hear(self._estimate)
-        if self._adaptation.take_news():
-            with contextlib.suppress(InputError):  # a user's term refuses it, so the last one holds
-                self._adapt()
-        if self._traffic:
-            self._traffic.see(self._now, self._scene)
+        self._take_news()
         self._advance_plan(solved=result is not None)
         self._prepare_qp()
         return self._report(result, error, anchor_pull, time.perf_counter() - start)
@@ -370,6 +365,15 @@ class Controller:
         ramps = self._sent.ramps(before.stamp - self._delay, after.stamp - self._delay)
         sample = self._sampler.sample(before.motion, after.motion, ramps)
         return sample and self._planner.learn(sample)
+
+    def _take_news(self) -> None:
+        """Let the poses' rate, a new calibration and the traffic shape the next QP."""
+        self._pose_rate.hear(self._estimate)
+        if self._adaptation.take_news():
+            with contextlib.suppress(InputError):  # a user's term refuses it, so the last one holds
+                self._adapt()
+        if self._traffic:
+            self._traffic.see(self._now, self._scene)
 
     def _advance_plan(self, *, solved: bool) -> None:
         """Shift the plan to the next tick. Without a usable one, start from the centre line."""

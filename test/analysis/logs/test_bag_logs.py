@@ -203,6 +203,7 @@ def test_other_topics_take_no_memory(tmp_path):
     assert peak("long", 300) < peak("short", 30) + 4e6  # the long one holds 43 MB more
 
 
+@pytest.mark.slow
 @given(st.data())
 def test_a_damaged_bag_is_refused_or_gives_finite_poses(foreign, tmp_path, data):
     (path := tmp_path / "damaged.bag").write_bytes(data.draw(damaged(foreign.read_bytes())))

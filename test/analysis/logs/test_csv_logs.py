@@ -253,6 +253,7 @@ def read_and_use(path):
         assert all(np.isfinite(part.motion).all() for part in stretches(log, CHRONOS, 0.01, 0.02))
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(damaged(SAMPLE))
 def test_a_damaged_file_is_refused_or_gives_finite_motion(tmp_path, content):
@@ -260,6 +261,7 @@ def test_a_damaged_file_is_refused_or_gives_finite_motion(tmp_path, content):
     read_and_use(tmp_path / "log.csv")
 
 
+@pytest.mark.slow
 @example([(0, 1, 1, 1e-300)])
 @given(st.lists(st.tuples(*map(st.integers, (0, 0, 1), (8, 59, 60)), NUMBERS), max_size=4))
 def test_wild_numbers_are_refused_or_give_finite_motion(tmp_path, spoilt):

@@ -43,6 +43,7 @@ def constant_velocity_filters(poses):
     return in_body_frame(np.array(rates), path[:, 2:])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("car", "signals"),
     [("dart", []), ("dart", ["throttle=", "steering="]), ("chronos", [])],
@@ -64,6 +65,7 @@ def test_on_the_dart_laps_it_beats_a_tuned_constant_velocity_filter(shared_data,
         assert np.all(ours < best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fault", ["short holes", "long holes", "frame loss", "a third of the rate"]
 )

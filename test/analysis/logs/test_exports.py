@@ -211,6 +211,7 @@ def test_what_is_unclear_is_refused_with_the_remedy(tmp_path, text, options, mes
 SAMPLES = ["".join(text.splitlines(True)[:24]).encode() for text in EXPORTS.values()]
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.one_of(map(damaged, SAMPLES)))
 def test_a_damaged_export_is_refused_or_gives_finite_poses(tmp_path, content):

@@ -110,6 +110,7 @@ def mutated(rng, datagram):
     return bytes(data)
 
 
+@pytest.mark.slow
 def test_fuzzing_finds_no_exception_and_no_impossible_number():
     rng = random.Random(0)
     accepted = 0

@@ -64,6 +64,7 @@ def lines(process):
     return output.splitlines()
 
 
+@pytest.mark.slow
 @each_backend
 def test_code_is_built_once_in_the_cache_and_never_shared(backend, start, cache, tmp_path):
     both = (
@@ -80,6 +81,7 @@ def test_code_is_built_once_in_the_cache_and_never_shared(backend, start, cache,
     assert kept.stat().st_mtime_ns == built
 
 
+@pytest.mark.slow
 @needs_acados
 @pytest.mark.parametrize("order", [("hpipm", "acados"), ("acados", "hpipm")], ids="-".join)
 def test_each_back_end_keeps_its_own_hpipm(order, start):

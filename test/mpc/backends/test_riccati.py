@@ -32,6 +32,7 @@ def failure(qp):
     return backend.failure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", random_qps.KINDS)
 def test_it_agrees_with_piqp(kind):
     for seed in range(1000, 1006):

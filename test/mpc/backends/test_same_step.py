@@ -150,6 +150,7 @@ def test_a_failure_keeps_the_iterate_and_the_next_step_works(backend, fault):
     assert_same_step(solvers, START)
 
 
+@pytest.mark.slow
 def test_a_failure_prints_nothing_on_standard_output(backend, request):
     script = f"""
 from mpc.backends.test_same_step import START, pair

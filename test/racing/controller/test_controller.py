@@ -28,6 +28,7 @@ def assert_within(limits, command):
     assert abs(command.steer_rate) <= limits.steer_rate
 
 
+@pytest.mark.slow
 @each_method
 @pytest.mark.parametrize(
     "start",
@@ -49,6 +50,7 @@ def test_it_starts_from_anywhere(algorithm, start):
         assert_within(LIMITS, tick.command)
 
 
+@pytest.mark.slow
 @each_method
 @pytest.mark.parametrize("progress", [0.5, 5.0, 7.5, 10.0])
 def test_a_car_put_down_elsewhere_is_found_again(algorithm, progress):
@@ -70,6 +72,7 @@ def test_a_car_facing_backwards_is_refused_with_that_reason():
     assert run.ticks[-1].command.setpoint(math.inf) == (0.0, 0.0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "reason"),
     [
@@ -103,6 +106,7 @@ def delayed(algorithm, true_delay, assumed):
     )
 
 
+@pytest.mark.slow
 @each_method
 @pytest.mark.parametrize("delay", [0.005, 0.05, 0.1])
 def test_a_known_delay_costs_no_lap_time(algorithm, delay):
@@ -115,6 +119,7 @@ def test_the_longest_delay_needs_its_compensation():
     assert delayed("sqp", 0.1, 0.0).wall_contacts > 0
 
 
+@pytest.mark.slow
 @each_method
 @pytest.mark.parametrize(
     ("delay", "assumed"), [(0.02, 0.0), (0.03, 0.05), (0.1, 0.08), (0.08, 0.1)]
@@ -140,6 +145,7 @@ def spoil_qps(monkeypatch, simulation, count, how):
     monkeypatch.setattr(solver._backend, "solve", spoilt)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["sqp", "gp_lpv"])
 @pytest.mark.parametrize("how", ["failed", "nan"])
 @pytest.mark.parametrize("count", [1, 3, 4])
@@ -175,6 +181,7 @@ def test_a_change_of_settings_keeps_the_warm_start():
     np.testing.assert_array_equal(rates(drive(changed, 5)), rates(drive(unchanged, 5)))
 
 
+@pytest.mark.slow
 def test_switching_at_random_keeps_the_limits_and_the_track():
     simulation, rng = under_way(ideal=False, ticks=220), np.random.default_rng(0)
     for algorithm in rng.choice(ALGORITHMS, 80).tolist():
@@ -203,6 +210,7 @@ def test_a_setting_that_needs_a_restart_is_refused_and_changes_nothing():
     assert simulation.step().report.algorithm == "sqp"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("missed", [1, 3])
 def test_ticks_that_never_ran_are_made_up_for(monkeypatch, missed):
     simulation = under_way(ticks=140)
@@ -223,6 +231,7 @@ def test_after_the_clock_jumps_back_it_starts_afresh():
     assert (command.torque, command.refusal) == (0.0, "")
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.lists(st.tuples(st.integers(0, 7), st.floats()), min_size=1, max_size=8))
 def test_no_estimate_gives_a_command_beyond_the_limits(faults):
@@ -236,6 +245,7 @@ def test_no_estimate_gives_a_command_beyond_the_limits(faults):
         controller.prepare()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_a_snapshot_continues_bit_for_bit(algorithm):
     options = (algorithm, "mpcc.gp.selection=random")

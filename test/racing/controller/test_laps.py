@@ -21,6 +21,7 @@ def test_laps_are_fast_and_clean(algorithm, ideal, slowest):
     assert 0.99 * OPTIMUM < min(run.lap_times) <= max(run.lap_times[1:]) <= slowest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_a_figure_of_eight_is_lapped_without_changing_legs(algorithm):
     run = race(algorithm, track="figure_eight", laps=3)
@@ -29,11 +30,13 @@ def test_a_figure_of_eight_is_lapped_without_changing_legs(algorithm):
     assert np.sum(np.abs(steps) > 0.15) <= 3  # at the line alone
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["sqp", "gp_lpv"])
 def test_the_freiburg_track_is_lapped(shared_data, algorithm):
     assert_clean(race(algorithm, track=shared_data / "tracks/crs/FREIBURG_FULL_TRACK.yaml", laps=3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("car", "track", "algorithm"),
     [
@@ -48,6 +51,7 @@ def test_other_cars_lap_tracks_of_their_scale(shared_data, car, track, algorithm
     assert_clean(race(algorithm, car=car, track=shared_data / "tracks" / track, laps=laps))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["sqp", "lpv"])
 def test_a_mirrored_turned_and_distant_track_gives_the_mirrored_commands(tmp_path, algorithm):
     points = demo_points(400)
@@ -61,17 +65,20 @@ def test_a_mirrored_turned_and_distant_track_gives_the_mirrored_commands(tmp_pat
     np.testing.assert_allclose(rates(there.ticks) * (1, -1), rates(here.ticks), atol=0.02)
 
 
+@pytest.mark.slow
 def test_crossing_the_line_gives_no_jolt(tmp_path):
     """A circle looks the same from everywhere, so the commands settle and stay settled."""
     run = race(track=write(tmp_path, csv_text(circle_points(1.0))), ideal=True, laps=6)
     assert np.abs(rates([tick for tick in run.ticks if tick.lap > 3])).max() < 0.01
 
 
+@pytest.mark.slow
 def test_the_corridor_follows_a_narrowing(tmp_path):
     half_width = np.where(abs(np.arange(400) - 200) < 40, 0.1, 0.23)
     assert_clean(race(track=write(tmp_path, csv_text(demo_points(400), half_width, half_width))))
 
 
+@pytest.mark.slow
 def test_lpv_anchored_at_the_previous_iterate_drives_exactly_as_sqp():
     for prefix in ("", "gp_"):
         sqp = race(f"{prefix}sqp", laps=1)

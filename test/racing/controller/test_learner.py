@@ -18,6 +18,7 @@ WORN = {"plant": "chronos_worn"}
 each_method = pytest.mark.parametrize("method", ["sqp", "lpv"])
 
 
+@pytest.mark.slow
 @each_method
 def test_on_the_worn_car_the_gp_keeps_off_the_walls_that_its_twin_hits(method):
     run = race(f"gp_{method}", **WORN, ideal=True, laps=8)
@@ -26,6 +27,7 @@ def test_on_the_worn_car_the_gp_keeps_off_the_walls_that_its_twin_hits(method):
     assert race(method, **WORN, ideal=True).wall_contacts > 0
 
 
+@pytest.mark.slow
 @each_method
 def test_on_the_right_car_the_gp_costs_under_a_tenth(method):
     learning, nominal = race(f"gp_{method}", laps=4), race(method, laps=4)
@@ -33,6 +35,7 @@ def test_on_the_right_car_the_gp_costs_under_a_tenth(method):
     assert np.mean(learning.lap_times[1:]) < 1.1 * np.mean(nominal.lap_times[1:])
 
 
+@pytest.mark.slow
 @each_method
 @pytest.mark.parametrize("seed", range(3))
 def test_a_mismodelled_car_is_safe_with_noise_delay_and_the_estimator(method, seed):
@@ -40,6 +43,7 @@ def test_a_mismodelled_car_is_safe_with_noise_delay_and_the_estimator(method, se
     assert_clean(simulate(config, seed=seed, plant=mismatched(config.mpcc.load_car(), seed)))
 
 
+@pytest.mark.slow
 def test_the_gp_predicts_most_of_the_error_and_its_band_holds_the_rest():
     run = race("gp_sqp", **WORN, laps=4)
     reports = [tick.report for tick in run.ticks if tick.lap and tick.report.has_residual]
@@ -48,6 +52,7 @@ def test_the_gp_predicts_most_of_the_error_and_its_band_holds_the_rest():
     assert (np.mean(np.abs(error - mean) < 2 * std, axis=0) > 0.9).all()
 
 
+@pytest.mark.slow
 def test_the_guard_acts_only_when_it_is_on():
     guarded = race("gp_lpv", **WORN, ideal=True, laps=3)
     plain = race("gp_lpv", "mpcc.lpv.guard=false", **WORN, ideal=True, laps=3)
@@ -55,6 +60,7 @@ def test_the_guard_acts_only_when_it_is_on():
     assert not any(tick.report.guard for tick in plain.ticks)
 
 
+@pytest.mark.slow
 def test_a_new_gp_drives_slowly_and_an_informed_one_does_not(tmp_path):
     first = race("gp_sqp", **WORN)
     first.controller.save_gp(tmp_path / "gp.json")
@@ -87,6 +93,7 @@ def test_rest_a_crash_and_a_stop_give_no_sample():
     assert not any(tick.report.has_residual for tick in drive(simulation, 5))
 
 
+@pytest.mark.slow
 def test_an_occlusion_gives_no_sample():
     run = race(
         "gp_sqp", "simulator.faults.occlusion_rate=1", "simulator.faults.occlusion_length=0.1"

@@ -26,6 +26,7 @@ def residuals(drive, times, motions):
     return np.array(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("with_sensors", [False, True])
 def test_estimates_show_the_model_error_in_full(with_sensors):
     drive = weave(WORN, 8.0)

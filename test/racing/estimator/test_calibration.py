@@ -89,6 +89,7 @@ def carried_away(poses, since):
     poses[since > 0, 1] += 1.0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interfere", [blow, hand, occlusion, carried_away])
 def test_interference_pauses_the_learning_and_leaves_no_trace(interfere):
     poses, commands = worn_drive()
@@ -109,6 +110,7 @@ def test_poses_that_are_noisier_than_stated_still_calibrate():
     assert found[-1].values["Df"] == pytest.approx(WORN.Df * CHRONOS.m / WORN.m, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_parked_car_grows_uncertain_since_its_tyres_may_be_changed():
     poses, commands = worn_drive()
     parked = np.tile(poses[-1], (3000, 1))

@@ -64,6 +64,7 @@ def test_it_is_lost_after_a_long_occlusion_and_then_finds_the_car(drive, poses, 
     assert run.counters.resets == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "offset", "frames"),
     [(X, 0.03, 1), (Y, -0.5, 1), (X, 1e4, 1), (YAW, math.pi, 1), (YAW, math.pi, 15), (Y, 0.05, 15)],
@@ -76,6 +77,7 @@ def test_a_brief_jump_or_flip_is_the_same_as_no_pose(drive, poses, column, offse
     np.testing.assert_allclose(run.motions, without.motions, atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("frame", [0, 1, 2, 3, 8])
 @pytest.mark.parametrize(("column", "offset"), [(X, 0.3), (YAW, math.pi)])
 def test_a_wrong_pose_at_the_start_is_soon_forgotten(drive, poses, frame, column, offset):
@@ -131,6 +133,7 @@ def test_the_order_in_which_sensors_arrive_does_not_matter(drive, poses, sensors
     np.testing.assert_allclose(shuffled.motions[-1], ordered.motions[-1], atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "fault"),
     [

@@ -23,6 +23,7 @@ def in_bursts(times, size):
     return times[np.minimum(np.arange(len(times)) // size * size + size - 1, len(times) - 1)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [2, 3, 5, 8])
 @pytest.mark.parametrize("stamped", ["at capture", "on arrival", "equally"])
 def test_bursts_keep_the_speed(drive, poses, size, stamped):
@@ -48,6 +49,7 @@ def test_a_stamp_repeated_now_and_then_keeps_the_speed(drive, poses):
     assert speed_error(run_filter(drive, poses), 1.0) < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "speed"), [(1, 1.8), (2, 2.5), (3, 1.0)])
 @pytest.mark.parametrize("loss", [0.0, 0.05])
 @pytest.mark.parametrize("jitter", [0.0003, 0.003])
@@ -61,6 +63,7 @@ def test_jittery_stamps_keep_the_speed(jitter, loss, seed, speed):
     assert run.counters.resets == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("column", "shift"), [(ARRIVAL, 0.1), (STAMP, 0.01), (STAMP, 0.03)])
 def test_late_poses_and_future_stamps_keep_the_speed(drive, poses, sensors, column, shift):
     poses[:, column] += shift
@@ -105,6 +108,7 @@ def test_when_the_clock_jumps_back_it_starts_as_new(drive, poses):
 intervals = st.sampled_from([0.0, 5e-324, 5e-5, 0.004, 0.01, 0.01, 0.02, 0.11, 0.29])
 
 
+@pytest.mark.slow
 @given(st.lists(intervals, min_size=1, max_size=8), st.booleans())
 def test_no_rhythm_of_stamps_raises_or_outlasts_good_ones(pattern, fixed_rate):
     estimator = Estimator(EstimatorSettings(fixed_rate=fixed_rate), CHRONOS)

@@ -172,6 +172,7 @@ def test_a_plan_that_overtakes_its_command_still_counts():
     assert brakes(bench.run(200, {"mpcc"}))
 
 
+@pytest.mark.slow
 @given(st.floats(-5, 5), st.floats(-5, 0), st.floats(-2, 2), st.floats(-20, 20))
 def test_no_plan_sends_more_than_the_limits_allow(lead_torque, torque, steer, speed):
     def plan(stamp):

@@ -31,6 +31,7 @@ PUBLIC_TRACKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC_TRACKS)
 def test_a_public_track_has_its_published_length_and_direction(shared_data, name):
     length, turns, width = PUBLIC_TRACKS[name]
@@ -153,6 +154,7 @@ SAMPLES = [CSV, ACADOS, LOPSIDED["orca"], LOPSIDED["forzaeth"], EVEN["crs"]]
 SAMPLES.append(shipped_files("track")["demo"].read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error", "ignore::sqp_lpv_mpc_ros.errors.InputWarning")
 @settings(max_examples=400)
 @given(st.one_of(damaged(text.encode()) for text in SAMPLES), st.sampled_from([None, 0.4]))

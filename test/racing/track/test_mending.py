@@ -55,6 +55,7 @@ MENDED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", MENDED)
 def test_a_messy_survey_gives_the_true_track(tmp_path, fault):
     points, error, note = MENDED[fault]
@@ -115,6 +116,7 @@ def test_square_corners_are_rounded_and_stay_open(tmp_path):
     assert (centre.left + centre.right).min() > 0.36
 
 
+@pytest.mark.slow
 def test_the_work_grows_linearly_with_the_points(tmp_path):
     """Ten times the points on ten times the length: a quadratic step would cost a hundredfold."""
 
@@ -128,6 +130,7 @@ def test_the_work_grows_linearly_with_the_points(tmp_path):
     assert processor_time(30_000) < 30 * small
 
 
+@pytest.mark.slow
 def test_too_many_points_are_refused_before_they_are_all_read(tmp_path):
     path = write(tmp_path, "x,y\n" + "1,2\n" * 200_001 + "never,read\n")
     with pytest.raises(InputError, match="more than 200000 rows"):

@@ -108,6 +108,7 @@ def test_a_faulty_car_is_refused_by_name(tmp_path, document, message):
         load_car(car_file(tmp_path, document))
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(damaged(shipped_files("car")["dart"].read_bytes()))
 def test_a_damaged_file_gives_a_car_or_a_message(tmp_path, content):

@@ -117,6 +117,7 @@ def test_every_command_says_once_that_a_calibration_is_inherited(cli, tmp_path):
     assert result.err.count("warning: ") == result.err.count("radio calibration") == 1
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 @settings(max_examples=150)
 @given(st.one_of(damaged(yaml.safe_dump(d).encode()) for d in (GYM, FORZA, FULL_SIZE)))

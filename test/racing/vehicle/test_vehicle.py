@@ -69,6 +69,7 @@ def test_a_slow_car_turns_as_its_geometry_says_in_both_directions(torque):
     assert motion[5] / motion[3] == pytest.approx(0.1 / (CAR.lf + CAR.lr), rel=0.05)
 
 
+@pytest.mark.slow
 def test_the_plant_with_its_lag_matches_scipy():
     start, lag = np.array((0.0, 0.0, 0.3, 2.0, 0.1, -1.0)), 0.02
 

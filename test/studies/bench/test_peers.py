@@ -32,6 +32,7 @@ def commands(driver, config, ticks):
     return np.array([(command.torque_rate, command.steer_rate) for command in sent])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
@@ -47,6 +48,7 @@ def test_a_peer_commands_what_our_sqp_does(make):
     np.testing.assert_allclose(theirs[50:], ours[50:], atol=2e-3)
 
 
+@pytest.mark.slow
 @each_backend
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_a_back_end_races_as_the_default_does(backend, algorithm):

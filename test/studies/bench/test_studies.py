@@ -32,6 +32,7 @@ class Clocked(OurDriver):
         return super().prepare()
 
 
+@pytest.mark.slow
 def test_runs_take_turns_and_time_each_phase_of_the_flying_laps(monkeypatch):
     clock = type("Clock", (), {"perf_counter": staticmethod(lambda: Clocked.now)})
     monkeypatch.setattr(runs, "time", clock)
@@ -66,6 +67,7 @@ def test_a_driver_that_never_moves_ends_as_stuck():
     assert summary["solver_failures"] > 300
 
 
+@pytest.mark.slow
 def test_growth_times_each_gp_only_once_it_is_full(monkeypatch):
     timed, prepare = set(), BenchmarkRun.step
 

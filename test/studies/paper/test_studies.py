@@ -31,6 +31,7 @@ def column(path, title):
         return [row[title] for row in csv.DictReader(file)]
 
 
+@pytest.mark.slow
 def test_lpv_4_is_sqp_on_the_pendulum(result):
     sqp, lpv = result["pendulum"]["sqp"], result["pendulum"]["lpv4"]
     assert list(result["mean_iterations"]) == ["sqp", "lpv1", "lpv2", "lpv3", "lpv4", "lpv5"]
@@ -101,6 +102,7 @@ def test_every_file_is_listed_and_every_figure_is_drawn(result, folder):
         assert (np.ptp(colours, axis=-1) > 0.3).mean() > 0.002
 
 
+@pytest.mark.slow
 def test_one_study_alone_in_one_process_gives_the_same_numbers(cli, result, tmp_path):
     alone = cli("reproduce", "pendulum", "--quick", "--workers", 1, "--out", tmp_path, "--json")
     assert set(alone.json) == {"mean_iterations", "pendulum", "files"}
