@@ -392,9 +392,12 @@ class Controller:
     def _prepare_qp(self, ticks_ahead: int = 1) -> None:
         if self._planner.has_plan:
             acts_at = self._now + ticks_ahead * self.settings.period + self._delay
-            by_poses = self._pose_rate.speed_limit(self.settings.pose_travel * self.car.body_length)
-            self._planner.speed_limit = min(self.adapted.speed_limit, by_poses)
+            self._limit_speed()
             self._planner.prepare(*self._sent.in_force(math.inf).setpoint(math.inf), acts_at)
+
+    def _limit_speed(self) -> None:
+        by_poses = self._pose_rate.speed_limit(self.settings.pose_travel * self.car.body_length)
+        self._planner.speed_limit = min(self.adapted.speed_limit, by_poses)
 
     def _rebuild_qp(self) -> None:
         if not self._within_tick:  # or else `prepare` is about to

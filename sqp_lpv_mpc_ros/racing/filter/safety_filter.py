@@ -63,6 +63,7 @@ class SafetyFilter(Controller):
         state = self._predictor.state
         lowest, highest = self._reachable()
         wanted = self._wanted(lowest, highest)
+        self._limit_speed()
         fastest = self._backups.torque_towards(self._planner.top_speed, state[State.VX])
         # More torque than the driver's is never an answer.
         highest = max(min(wanted[0], fastest), lowest[0]), highest[1]

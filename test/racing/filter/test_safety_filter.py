@@ -99,6 +99,12 @@ def test_the_speed_limit_holds():
     assert 0.95 < run["top_speed"] < 1.05 and run["interventions"]["speed"]
 
 
+def test_slow_poses_limit_a_drivers_speed():
+    overrides = ["simulator.mocap_rate=10", "mpcc.pose_travel=0.6"]  # 0.6 * 0.17 m * 10 Hz
+    run = drivers.drive(0, "full_throttle", 2.0, overrides)
+    assert run["top_speed"] == pytest.approx(1.02, abs=0.1)
+
+
 def test_the_gps_back_off_leaves_a_driver_less_room():
     def margin(probability):
         overrides = ["mpcc.algorithm=gp_sqp", f"mpcc.gp.probability={probability}"]
