@@ -8,14 +8,18 @@ and then has the page draw that frame by frame. Screenshots during the race woul
 
 from __future__ import annotations
 
+import functools
 import io
 import json
 import re
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import urllib.request
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from typing import Any
 
 from browser import open_browser
@@ -23,9 +27,10 @@ from PIL import Image
 
 from sqp_lpv_mpc_ros.racing.controller.settings import ALGORITHMS
 
+_PAGE = Path(__file__).parents[1] / "sqp_lpv_mpc_ros" / "nodes" / "viewer" / "page"
 _FRAME = 0.07  # s; GIF counts in hundredths
 _PAGE_UPDATE = 0.3  # s in which the page redraws all of its panels
-_SIZE = (1280, 760)
+_SIZE = (1280, 880)
 _COLOURS = 128
 _TRAFFIC = """
 obstacles: [{x: 1.36, y: 0.1, radius: 0.05}]
@@ -105,29 +110,30 @@ def save(pictures: list[Image.Image], path: str) -> None:
     first.save(path, save_all=True, append_images=rest, duration=round(1000 * _FRAME), loop=0)
 
 
-def main(path: str, traffic: str) -> None:
-    command = [
-        sys.executable,
-        "-m",
-        "sqp_lpv_mpc_ros",
-        "race",
-        "--laps",
-        "100",
-        "--traffic",
-        traffic,
-    ]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as race:
-        try:
-            found = (re.search(r"live view: (\S+)", line) for line in race.stderr or ())
-            address = next(filter(None, found))[1]
-            viewer = Viewer(address)
-            frames = record(viewer)
-            save(draw(address, viewer.ask("setup"), frames), path)
-        finally:
-            race.terminate()
+def race() -> tuple[Any, list[Any]]:
+    """The viewer's set-up, and its states during the last lap."""
+    command = [sys.executable, "-m", "sqp_lpv_mpc_ros", "race", "--laps", "100", "--traffic"]
+    with tempfile.NamedTemporaryFile("w", suffix=".yaml") as traffic:
+        print(_TRAFFIC, file=traffic, flush=True)
+        with subprocess.Popen([*command, traffic.name], stderr=subprocess.PIPE, text=True) as run:
+            try:
+                found = (re.search(r"live view: (\S+)", line) for line in run.stderr or ())
+                viewer = Viewer(next(filter(None, found))[1])
+                frames = record(viewer)
+                return viewer.ask("setup"), frames
+            finally:
+                run.terminate()
+                run.communicate()
+
+
+def animate(setup: Any, frames: list[Any], path: str) -> None:
+    """The page needs only its own files now, so the graph has ended."""
+    files = functools.partial(SimpleHTTPRequestHandler, directory=_PAGE)
+    with ThreadingHTTPServer(("127.0.0.1", 0), files) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        save(draw(f"http://127.0.0.1:{server.server_port}/", setup, frames), path)
+        server.shutdown()
 
 
 if __name__ == "__main__":
-    with tempfile.NamedTemporaryFile("w", suffix=".yaml") as file:
-        print(_TRAFFIC, file=file, flush=True)
-        main(sys.argv[1], file.name)
+    animate(*race(), sys.argv[1])

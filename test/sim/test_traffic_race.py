@@ -70,7 +70,7 @@ def test_the_side_with_room_is_chosen_and_kept(lateral, side):
     simulation, seen = race((disc(2.4, lateral),)), set()
     while simulation.step().report.progress < 2.3:
         seen.update(decisions(simulation))
-    assert seen - {"trail"} == {side}
+    assert seen - {"trail", "clear"} == {side}
 
 
 def test_the_car_waits_at_a_blocked_track_and_drives_on_when_it_clears():
@@ -89,8 +89,9 @@ def test_an_obstacle_that_is_dropped_ahead_at_full_speed_is_not_hit():
         pass
     assert simulation.plant.motion[3] > 2.3
     simulation.obstacles = (disc(progress + 1.6, radius=0.2),)
-    drive(simulation, 2.0)
+    drive(simulation, 2.5)
     assert_clean(simulation)
+    assert not simulation.failure, "a car that has braked hard is not stuck"
 
 
 def test_an_opponent_without_room_beside_it_is_trailed():
@@ -176,6 +177,10 @@ def test_a_sample_of_the_campaigns_is_clean(seed):
         assert (case["collisions"], case["wall_contacts"], case["failure"]) == (0, 0, "")
         assert case["passed"]
         json.dumps(case)
+
+
+def test_a_slalom_that_the_plan_has_solved_is_not_given_up_half_way():
+    assert campaigns.obstacle_case(1000)["passed"]
 
 
 def test_three_of_our_cars_overtake_without_a_collision():

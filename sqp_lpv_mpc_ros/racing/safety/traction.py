@@ -11,6 +11,7 @@ from .faults import LIFTED, STUCK, Fault
 _STUCK_TIME = 1.0  # s
 _SPIN_TIME = 0.6  # s
 _STILL = 0.25  # car widths that a stuck car may still move
+_ROLLING = 0.1  # of the blend speed
 _DUE = 5.0  # times that distance, which the torque should have driven it
 _HELD_READING = 0.1  # s without a change, after which a wheel speed is an old one
 
@@ -47,7 +48,8 @@ class TractionWatch:
         self._free_way += self._free_speed * elapsed
         place = estimate.x, estimate.y
         moved = math.dist(place, self._place) > _STILL * car.width
-        if moved or not self._free_speed or abs(estimate.vx) > car.blend_speed:
+        braking = torque < 0 and estimate.vx > _ROLLING * car.blend_speed
+        if moved or braking or not self._free_speed or abs(estimate.vx) > car.blend_speed:
             self._place, self._pushed_since = place, now
             self._free_speed = self._free_way = 0.0
 

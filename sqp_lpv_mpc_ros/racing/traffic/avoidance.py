@@ -17,7 +17,7 @@ from .scene import MAX_OBSTACLES, MAX_OPPONENTS, Forecast, Obstacle, Scene, Sigh
 
 _SOURCE = Path(__file__).with_name("c") / "avoidance.c"
 _STEPS, _MOST_PLAN = 64, 401  # as in that file
-_BODY, _CHOICE, _PLACE, _SIGHTING = 19, 9, 7, 7  # the numbers in each of its structs
+_BODY, _CHOICE, _PLACE, _SIGHTING = 19, 10, 7, 7  # the numbers in each of its structs
 _PROGRESS, _LATERAL, _ACROSS = 0, 1, 6  # in a place
 _MOST_LEGS = 2  # of the track, that one obstacle can stand in
 _FIRST_WANDER = 0.5  # car widths a second
@@ -123,8 +123,9 @@ class Avoidance:
         y = centre.y + lateral * np.cos(centre.heading)
         found = []
         for (row, name), *path in zip(names.items(), x, y, places[..., _ACROSS], strict=True):
-            side, trail = self._after[row, :2].tolist()
-            decision = "trail" if trail else ("right", "clear", "left")[int(side) + 1]
+            side, trail, slows = self._after[row, :3].tolist()
+            passing = "clear" if trail or not side else "left" if side > 0 else "right"
+            decision = "trail" if slows else passing
             path = path if row < MAX_OPPONENTS else [each[:1] for each in path]
             found.append(Forecast(name, decision, bool(self._bodies[row, _Body.LOST]), *path))
         return found
@@ -136,7 +137,7 @@ class Avoidance:
         return {
             "now": self.call.members.now,
             "obstacles": self._obstacles,
-            "rows": self._rows,
+            "rows": dict(self._rows),
             "bodies": self._bodies[rows],
             "sightings": self._sightings[rows],
             "lines": self._lines[rows],

@@ -19,7 +19,8 @@ function drawForecast(pen, view, { path, decision }, carWidth) {
 function drawLabel(pen, view, forecast, offset) {
   if (!forecast.path.length) return;
   const [x, y] = view.toPixels(forecast.path[0]);
-  const words = forecast.name.startsWith("obstacle") && forecast.decision === "trail" ? "no way past" : wordsFor(forecast);
+  const blocks = forecast.name.startsWith("obstacle") && forecast.decision === "trail";
+  const words = blocks ? "no way past" : wordsFor(forecast);
   Object.assign(pen, { font: "600 12px Inter, system-ui, sans-serif", lineWidth: 3 });
   Object.assign(pen, { strokeStyle: "#11151d", fillStyle: COLOURS[forecast.decision] });
   pen.strokeText(words, x + offset, y - offset);

@@ -44,6 +44,7 @@ int avoid(const struct traffic *t) {
   for (int j = 0; j < t->count; j++) {
     struct choice *choice = choice_of(t, j);
     memcpy(choice, t->before + j * CHOICE_SIZE, sizeof *choice);
+    choice->slows = 0;
     choice->hold = fmax(choice->hold - t->period, 0);
     if (body_of(t, j)->present && predict(t, j, plan))
       near[count++] = j;

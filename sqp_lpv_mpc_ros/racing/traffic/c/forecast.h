@@ -31,7 +31,8 @@ static int usual(const struct traffic *t, int j, double progress, double found[2
 
 // Drives on along the learnt line, at the same share of the learnt speed. A body that is no longer
 // seen may have braked ever since.
-static void drive_on(const struct traffic *t, int j, struct place *p, double *drift, double duration) {
+static void drive_on(const struct traffic *t, int j, struct place *p, double *drift,
+                     double duration) {
   const struct body *b = body_of(t, j);
   double from[2], to[2];
   const int known = usual(t, j, p->progress, from);
@@ -44,7 +45,8 @@ static void drive_on(const struct traffic *t, int j, struct place *p, double *dr
     yaw = within(move / (duration * p->speed + 1e-9), -1, 1);
     if (!b->lost) p->speed *= within(to[1] / from[1], 0.8, 1.25);
   }
-  if (b->lost) p->speed -= within(p->speed, -gentle_brake(t) * duration, gentle_brake(t) * duration);
+  if (b->lost)
+    p->speed -= within(p->speed, -gentle_brake(t) * duration, gentle_brake(t) * duration);
   p->lateral = within(p->lateral + move, least(b->half_width - c.right, p->lateral),
                       most(c.left - b->half_width, p->lateral));
   p->yaw += (yaw - p->yaw) * least(fabs(p->speed) * duration / t->length, 1);
@@ -59,7 +61,8 @@ static int follow_plan(const struct traffic *t, int j, struct place *p, double t
   if (!(position < least(b->plan_size, MOST_PLAN) - 1)) return 0;
   const double *entry = t->plans + (j * MOST_PLAN + (int)position) * 3;
   double pose[3];
-  for (int i = 0; i < 3; i++) pose[i] = entry[i] + (position - (int)position) * (entry[3 + i] - entry[i]);
+  for (int i = 0; i < 3; i++)
+    pose[i] = entry[i] + (position - (int)position) * (entry[3 + i] - entry[i]);
   if (!isfinite(pose[0] + pose[1] + pose[2])) return 0;
   *p = projected(t, projected(t, p->progress, pose).progress, pose);
   const double dx = entry[3] - entry[0], dy = entry[4] - entry[1];

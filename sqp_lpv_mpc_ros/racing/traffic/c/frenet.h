@@ -26,6 +26,7 @@ struct body {
 struct choice {
   double side;    // +1 to pass on its left, -1 on its right, 0 for neither
   double trail;   // 1 to stay behind it
+  double slows;   // 1 if trailing it slows the plan; only for the view
   double hold;    // s before a pass is tried again, or for which we still give way
   double failed;  // the side on which the plan last found no way
   double speed;   // m/s at which the margins fit into the gap
@@ -66,7 +67,8 @@ static double stretch(double curvature, double lateral) {
 // One step of Newton's method from `progress` towards the pose.
 static struct place projected(const struct traffic *t, double progress, const double pose[3]) {
   const struct centre c = centre_at(t, progress);
-  const double dx = pose[0] - c.x, dy = pose[1] - c.y, cosine = cos(c.heading), sine = sin(c.heading);
+  const double dx = pose[0] - c.x, dy = pose[1] - c.y;
+  const double cosine = cos(c.heading), sine = sin(c.heading);
   const double lateral = dy * cosine - dx * sine;
   const double move = within((dx * cosine + dy * sine) / stretch(c.curvature, lateral), -t->length,
                              t->length);
@@ -108,7 +110,8 @@ static double separation(const struct traffic *t, const struct place *we, const 
     const double m = within(slopes[i], -steepest, steepest);
     const double support = t->length / 2 * fabs(m * c + s) + t->width / 2 * fabs(c - m * s) +
                            b->half_length * fabs(m * cb + sb) + b->half_width * fabs(cb - m * sb);
-    bound = least(bound, support + (b->radius + margin) * sqrt(1 + m * m) + fabs(m) * it->along + m * way);
+    const double spare = (b->radius + margin) * sqrt(1 + m * m);
+    bound = least(bound, support + spare + fabs(m) * it->along + m * way);
   }
   // In a corner, the ends of the inner rectangle stand out of its lane.
   const double curvature = centre_at(t, (we->progress + it->progress) / 2).curvature;

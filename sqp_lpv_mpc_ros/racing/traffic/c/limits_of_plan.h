@@ -13,7 +13,8 @@
 // Returns the least side * lateral that leaves a lane free.
 static double lane_to_give_way(const struct traffic *t, double progress, double side) {
   for (int i = -2; i <= 2; i++)
-    if (side * centre_at(t, progress + i * t->length).curvature * t->tightest > 0.3) return -INFINITY;
+    if (side * centre_at(t, progress + i * t->length).curvature * t->tightest > 0.3)
+      return -INFINITY;
   const struct centre c = centre_at(t, progress);
   return FREE_LANE * t->width + t->width / 2 - (side > 0 ? c.right : c.left);
 }
@@ -32,7 +33,8 @@ static double bound_beside(const struct traffic *t, int j, const struct place *w
   const double margin = (b->plan_size ? 2 : 1) * t->margin + t->margin_time * most(we->speed, 0);
   double needed = separation(t, we, b, &it, side, margin, fade);
   // Two cars that plan round each other at the same moment may each take half of the gap.
-  if (b->plan_size && fabs(distance) < reach(t, b)) needed = most(needed, (needed + side * we->lateral) / 2);
+  if (b->plan_size && fabs(distance) < reach(t, b))
+    needed = most(needed, (needed + side * we->lateral) / 2);
   // Without the last of the corridor no corner can be driven. So neither uncertainty may take it,
   // nor a body that we are dropping behind.
   if (choice->trail && distance > reach(t, b) / 2) farthest -= t->width / 2;
@@ -42,7 +44,8 @@ static double bound_beside(const struct traffic *t, int j, const struct place *w
 static int narrow_corridor(const struct traffic *t, const int *near, int count,
                            const struct place *plan) {
   int giving_way = 0, narrowed = 0;
-  for (int n = 0; n < count; n++) giving_way |= choice_of(t, near[n])->behind && choice_of(t, near[n])->hold;
+  for (int n = 0; n < count; n++)
+    giving_way |= choice_of(t, near[n])->behind && choice_of(t, near[n])->hold;
   for (int n = 0; n < count; n++) {  // not towards a body that we pass, or that passes us, there
     const struct choice *choice = choice_of(t, near[n]);
     const int may_wait = choice->trail || (choice->follows && !body_of(t, near[n])->plan_size);
@@ -87,21 +90,27 @@ static double closing_speed(const struct traffic *t, double gap) {
   return gap < 0 ? gap / SETTLE_TIME : sqrt(settle * settle + 2 * gentle_brake(t) * gap) - settle;
 }
 
-static int limit_speed(const struct traffic *t, const int *near, int count, const struct place *plan) {
+static int limit_speed(const struct traffic *t, const int *near, int count,
+                       const struct place *plan) {
   const double change = t->brake * t->period;
   double gained = 0;  // m by which the next plan will be ahead of this one
   int limited = 0;
   for (int k = 0; k < t->stages; k++) {
     double limit = INFINITY;
     for (int n = 0; n < count; n++) {
-      const struct choice *choice = choice_of(t, near[n]);
+      struct choice *choice = choice_of(t, near[n]);
       if (!choice->trail && !(choice->side && choice->speed < t->top_speed)) continue;
       const struct place it = expected(t, near[n], k * t->period);
-      const double beside = reach(t, body_of(t, near[n])), gap = ahead(plan + k, &it) - gained - beside;
-      if (choice->trail)
-        limit = least(limit, it.speed + closing_speed(t, gap - trailing_gap(t, it.speed)));
-      else if (gap > -2 * beside)
-        limit = least(limit, it.speed + hypot(choice->speed - it.speed, closing_speed(t, most(gap, 0))));
+      const double beside = reach(t, body_of(t, near[n]));
+      const double gap = ahead(plan + k, &it) - gained - beside;
+      if (choice->trail) {
+        const double behind = it.speed + closing_speed(t, gap - trailing_gap(t, it.speed));
+        if (behind < plan[k].speed + change) choice->slows = 1;
+        limit = least(limit, behind);
+      } else if (gap > -2 * beside) {
+        const double closing = hypot(choice->speed - it.speed, closing_speed(t, most(gap, 0)));
+        limit = least(limit, it.speed + closing);
+      }
     }
     const double speed = plan[k].speed, time = k * t->period;
     limited |= limit < speed + 2 * change;

@@ -11,6 +11,7 @@ enum { PROBE = 160, MOST_MET = 10 };
 #define KEEPING 0.6       // share of the margin that a pass needs once it is chosen
 #define SWITCH_COST 1.0   // car widths of room that the other side must offer more
 #define RETRY_TIME 0.4    // s
+#define CHECKED_TIME 0.45 // s of the plan that are always checked
 #define GIVING_TIME 1.0   // s
 
 struct meeting {
@@ -50,7 +51,8 @@ static void drive_probe(struct search *s, const struct place *plan) {
     const double progress = plan->progress + i * step;
     const struct centre c = centre_at(t, progress);
     const double radius = 1 / (fabs(c.curvature) + 1e-9) + c.left + c.right - t->width;
-    s->probe[i] = (struct place){progress, 0, c.heading, 0, least(sqrt(t->grip * radius), t->top_speed)};
+    s->probe[i] =
+        (struct place){progress, 0, c.heading, 0, least(sqrt(t->grip * radius), t->top_speed)};
     s->curvature[i] = c.curvature;
     s->wall[0][i] = c.right - t->width / 2 - t->wall_margin;
     s->wall[1][i] = c.left - t->width / 2 - t->wall_margin;
@@ -116,12 +118,14 @@ static int meet(const struct search *s, int j, const struct place *plan, struct 
       const double side = 2 * left - 1, kept = choice->side == side && !choice->trail ? KEEPING : 1;
       double bound = side * it.lateral + half + t->width / 2 + kept * (t->margin + it.across);
       const double lane = stretch(s->curvature[i], side * s->wall[left][i]);
-      const int turning = fabs(s->curvature[i]) * radius > lane && s->curvature[i] * angle[left] >= 0;
+      const int turning =
+          fabs(s->curvature[i]) * radius > lane && s->curvature[i] * angle[left] >= 0;
       angle[left] = turning ? angle[left] + s->curvature[i] * t->length / 3 : 0;
       way[left] = turning ? way[left] + lane * t->length / 3 : 0;
       const double band = swing(radius, way[left], angle[left]);
       spare[left] = least(spare[left], s->wall[left][i] - bound - band);
-      m->bound[left][i] = distance > beside ? -INFINITY : bound + (moving && distance > 0 ? kept * band : 0);
+      m->bound[left][i] =
+          distance > beside ? -INFINITY : bound + (moving && distance > 0 ? kept * band : 0);
     }
   }
   if (m->first < 0) return 0;
@@ -134,7 +138,8 @@ static int meet(const struct search *s, int j, const struct place *plan, struct 
     const double side = 2 * left - 1;
     const double detour = most(m->bound[left][m->first] - side * there->lateral, 0);
     m->cost[left] = (0.3 * detour - spare[left]) / t->width;
-    m->cost[left] += SWITCH_COST * (2 * (choice->failed == side) - (choice->side == side && !choice->trail));
+    m->cost[left] +=
+        SWITCH_COST * (2 * (choice->failed == side) - (choice->side == side && !choice->trail));
     if (barred || (alongside && side * (plan->lateral - now.lateral) < 0)) m->cost[left] = INFINITY;
     m->closing[left] = moving ? (choice->side == side && !choice->trail ? 1.1 : 1.25) * fastest : 0;
   }
@@ -210,7 +215,8 @@ static int holds_up(const struct traffic *t, int j, const struct place *plan) {
 static void give_room(const struct traffic *t, int j, const struct place *plan) {
   struct choice *choice = choice_of(t, j);
   const double before = choice->side;
-  *choice = (struct choice){.hold = choice->trail ? 0 : choice->hold, .speed = INFINITY, .behind = 1};
+  *choice =
+      (struct choice){.hold = choice->trail ? 0 : choice->hold, .speed = INFINITY, .behind = 1};
   if (holds_up(t, j, plan)) choice->hold = GIVING_TIME;
   const double foresight = t->width / 3 / (wander(t, body_of(t, j)) + 1e-9);
   for (int k = 0; k < t->stages && k * t->period < foresight && !choice->side; k++) {
@@ -219,15 +225,30 @@ static void give_room(const struct traffic *t, int j, const struct place *plan) 
     const struct centre c = centre_at(t, it.progress);
     choice->follows = k > 0;
     // A car whose plan already passes us has chosen the side.
-    const int chosen = body_of(t, j)->plan_size && fabs(plan[k].lateral - it.lateral) > t->width / 2;
+    const int chosen =
+        body_of(t, j)->plan_size && fabs(plan[k].lateral - it.lateral) > t->width / 2;
     const double kept = chosen ? 0 : choice->hold ? outside(t) : before;
     const double side = k && kept ? kept : plan[k].lateral > it.lateral ? 1 : -1;
-    const double room = (side > 0 ? c.left : c.right) - side * it.lateral - body_of(t, j)->half_width;
-    choice->side = k && !chosen && !choice->hold && room < t->width + t->wall_margin + t->margin ? -side : side;
+    const double room =
+        (side > 0 ? c.left : c.right) - side * it.lateral - body_of(t, j)->half_width;
+    const int narrow = room < t->width + t->wall_margin + t->margin;
+    choice->side = k && !chosen && !choice->hold && narrow ? -side : side;
   }
 }
 
-static void choose_sides(const struct traffic *t, const int *near, int count, const struct place *plan) {
+// Close to a body that stands, a plan that `check_plan` has let through is the better judge.
+static int plan_gets_past(const struct traffic *t, int j, const struct place *plan) {
+  const struct choice *choice = choice_of(t, j);
+  const struct body *b = body_of(t, j);
+  if (is_moving(t, b) || !choice->side || choice->trail || choice->hold || choice->strikes > 0)
+    return 0;
+  const struct place it = expected(t, j, 0);
+  const int checked = (int)least(CHECKED_TIME / t->period, t->stages - 1);
+  return !choice->behind && ahead(plan + checked, &it) < 0;
+}
+
+static void choose_sides(const struct traffic *t, const int *near, int count,
+                         const struct place *plan) {
   struct search s;
   struct meeting found;
   s.t = t;
@@ -242,6 +263,7 @@ static void choose_sides(const struct traffic *t, const int *near, int count, co
       give_room(t, j, plan);
       continue;
     }
+    if (plan_gets_past(t, j, plan)) continue;
     if (meet(&s, j, plan, &found)) {  // keep the nearest meetings, in their order
       int at = s.count < MOST_MET ? s.count++ : MOST_MET;
       for (; at > 0 && s.met[at - 1].first > found.first; at--)
@@ -254,7 +276,8 @@ static void choose_sides(const struct traffic *t, const int *near, int count, co
     choice->hold = least(choice->hold, RETRY_TIME);
     choice->speed = INFINITY;
     // A pass that is given up late still comes close, so it keeps to the side where it is.
-    const double close = reach(t, body_of(t, j)) + (is_moving(t, body_of(t, j)) ? 2 * t->length : 0);
+    const double close =
+        reach(t, body_of(t, j)) + (is_moving(t, body_of(t, j)) ? 2 * t->length : 0);
     choice->side = distance > close ? 0 : plan->lateral > now.lateral ? 1 : -1;
   }
   if (!s.count) return;
@@ -279,7 +302,7 @@ static void check_plan(const struct traffic *t, int j, const struct place *plan)
   const struct body *b = body_of(t, j);
   if (!choice->side || choice->trail) return;
   const double closing = most(plan->speed - expected(t, j, 0).speed, 0);
-  const double soon = 0.45 + closing / (1.5 * t->brake);
+  const double soon = CHECKED_TIME + closing / (1.5 * t->brake);
   for (int k = 3; k < t->stages && k * t->period < soon; k++) {
     struct place it = expected(t, j, k * t->period);
     const double distance = ahead(plan + k, &it), lateral = plan[k].lateral;
@@ -290,7 +313,8 @@ static void check_plan(const struct traffic *t, int j, const struct place *plan)
     if (wall < t->wall_margin / 2 ||
         choice->side * lateral < separation(t, plan + k, b, &it, choice->side, t->margin / 4, 3)) {
       if (++choice->strikes < PATIENCE && k * t->period > soon / 2) return;
-      if (!is_moving(t, b) && k * t->period > soon / 2 && !(choice->cap && choice->cap <= t->crawl)) {
+      if (!is_moving(t, b) && k * t->period > soon / 2 &&
+          !(choice->cap && choice->cap <= t->crawl)) {
         choice->cap = most(0.7 * (choice->cap ? choice->cap : plan[k].speed), t->crawl);
         choice->strikes = -1;
         return;

@@ -1,9 +1,9 @@
 // Follows each opponent along the track, and learns its line and speed from lap to lap.
 //
 // `speed` is along its own lane, d(progress)/dt (1 - curvature * lateral), and `drift` is
-// d(lateral)/dt, each from a first-order filter. Its line has a row for each of the lap's even bins,
-// with the mean of the last laps. `wander` and `surge` are the RMS errors of the drift and the speed
-// that were expected, so they fall once a line that repeats has been learnt.
+// d(lateral)/dt, each from a first-order filter. Its line has a row for each of the lap's even
+// bins, with the mean of the last laps. `wander` and `surge` are the RMS errors of the drift and
+// the speed that were expected, so they fall once a line that repeats has been learnt.
 
 #define SHORTEST_STEP 0.015  // s between two sightings that give a speed
 #define LONGEST_STEP 0.3
@@ -41,7 +41,8 @@ static void filter(const struct traffic *t, int j, double elapsed, double speed,
   b->speed = smoothed(b->speed, speed, elapsed, SPEED_FILTER);
   b->drift = smoothed(b->drift, drift, elapsed, DRIFT_FILTER);
   const double drift_error = least(fabs(b->drift - usual_drift), fabs(drift - usual_drift));
-  b->wander = sqrt(smoothed(b->wander * b->wander, drift_error * drift_error, elapsed, ERROR_FILTER));
+  b->wander =
+      sqrt(smoothed(b->wander * b->wander, drift_error * drift_error, elapsed, ERROR_FILTER));
   b->surge = sqrt(smoothed(b->surge * b->surge, speed_error * speed_error, elapsed, ERROR_FILTER));
 }
 
@@ -54,7 +55,8 @@ static void learn(const struct traffic *t, int j, const struct place *now) {
     const double bin = floor(from) + i;
     double *row = line_row(t, j, bin);
     row[2] = least(row[2] + 1, LAPS_REMEMBERED);
-    row[0] += (b->lateral + (now->lateral - b->lateral) * (bin - from) / (to - from) - row[0]) / row[2];
+    row[0] +=
+        (b->lateral + (now->lateral - b->lateral) * (bin - from) / (to - from) - row[0]) / row[2];
     row[1] += (b->speed - row[1]) / row[2];
   }
 }
@@ -100,7 +102,8 @@ int track(const struct traffic *t) {
     if (!b->half_length) continue;
     missing |= !take_sighting(t, j, seen) << j;
     b->lost = t->now - b->stamp > most(LOST_AFTER, 3 * b->interval);
-    const int fresh = !b->lost && fabs(t->now - seen->plan_stamp) < OLDEST_PLAN && seen->plan_period > 0;
+    const int fresh =
+        !b->lost && fabs(t->now - seen->plan_stamp) < OLDEST_PLAN && seen->plan_period > 0;
     b->plan_stamp = seen->plan_stamp;
     b->plan_period = seen->plan_period;
     b->plan_size = fresh ? seen->plan_size : 0;
