@@ -30,7 +30,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("campaign", choices=CAMPAIGNS)
     parser.add_argument("--seeds", type=int)
-    parser.add_argument("--first", type=int, default=1000, help="lower seeds were used for tuning")
+    parser.add_argument("--first", type=int, default=3000, help="lower seeds were used for tuning")
     parser.add_argument("--set", action="append", default=[], metavar="NODE.NAME=VALUE")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")

@@ -183,6 +183,10 @@ def test_a_slalom_that_the_plan_has_solved_is_not_given_up_half_way():
     assert campaigns.obstacle_case(1000)["passed"]
 
 
+def test_a_pass_that_is_given_up_alongside_keeps_its_side():
+    assert campaigns.encounter_case(1079)["collisions"] == 0
+
+
 def test_three_of_our_cars_overtake_without_a_collision():
     case = campaigns.race_case(0, laps=3)
     assert (case["collisions"], case["wall_contacts"], case["failure"]) == (0, 0, "")

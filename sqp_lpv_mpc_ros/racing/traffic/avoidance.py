@@ -17,7 +17,7 @@ from .scene import MAX_OBSTACLES, MAX_OPPONENTS, Forecast, Obstacle, Scene, Sigh
 
 _SOURCE = Path(__file__).with_name("c") / "avoidance.c"
 _STEPS, _MOST_PLAN = 64, 401  # as in that file
-_BODY, _CHOICE, _PLACE, _SIGHTING = 19, 10, 7, 7  # the numbers in each of its structs
+_BODY, _CHOICE, _PLACE, _SIGHTING = 19, 11, 7, 7  # the numbers in each of its structs
 _PROGRESS, _LATERAL, _ACROSS = 0, 1, 6  # in a place
 _MOST_LEGS = 2  # of the track, that one obstacle can stand in
 _FIRST_WANDER = 0.5  # car widths a second

@@ -32,6 +32,7 @@ struct choice {
   double speed;   // m/s at which the margins fit into the gap
   double strikes; // ticks in a row in which the plan touched it
   double cap;     // m/s at most, if the plan found no way at a higher speed; or 0
+  double beside;  // 1 if our nose is at its tail, or further
   double behind;  // 1 if its centre is behind ours
   double follows; // 1 if it is wholly behind
 };

@@ -36,8 +36,8 @@ static double bound_beside(const struct traffic *t, int j, const struct place *w
   if (b->plan_size && fabs(distance) < reach(t, b))
     needed = most(needed, (needed + side * we->lateral) / 2);
   // Without the last of the corridor no corner can be driven. So neither uncertainty may take it,
-  // nor a body that we are dropping behind.
-  if (choice->trail && distance > reach(t, b) / 2) farthest -= t->width / 2;
+  // nor a body that we trail, unless we are beside it already.
+  if (choice->trail && !choice->beside && distance > reach(t, b) / 2) farthest -= t->width / 2;
   return least(most(needed, least(needed + it.across, farthest - t->width / 2)), farthest);
 }
 

@@ -8,6 +8,7 @@ enum { PROBE = 160, MOST_MET = 10 };
 #define SLIP 0.1          // rad by which the course of a slow car leads its heading
 #define PATIENCE 3        // ticks for which a plan may touch something that is not yet close
 #define SLOPE 0.55        // m to the side for each m ahead that the probe can move
+#define LEAST_PLAY 0.35   // car widths beyond the margins, for the long way beside a moving car
 #define KEEPING 0.6       // share of the margin that a pass needs once it is chosen
 #define SWITCH_COST 1.0   // car widths of room that the other side must offer more
 #define RETRY_TIME 0.4    // s
@@ -193,6 +194,7 @@ static void explore(struct search *s, int i, int chosen, double low, double high
       if (i > m->last) continue;
       speeds[n] = m->speed = least(m->speed, most((upper - lower) / per_speed, t->crawl));
       open &= m->speed >= m->closing[m->side > 0];
+      open &= !m->closing[m->side > 0] || upper - lower >= LEAST_PLAY * t->width;
     }
     if (!open) break;
   }
@@ -273,6 +275,7 @@ static void choose_sides(const struct traffic *t, const int *near, int count,
     struct choice *choice = choice_of(t, j);
     choice->trail = 1;
     choice->behind = choice->follows = 0;
+    choice->beside = distance < 1.3 * reach(t, body_of(t, j));
     choice->hold = least(choice->hold, RETRY_TIME);
     choice->speed = INFINITY;
     // A pass that is given up late still comes close, so it keeps to the side where it is.
