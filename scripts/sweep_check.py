@@ -29,7 +29,7 @@ RING = "{version: 1, width: 0.6, segments: [{left: 360, radius: 0.45}]}"
 CAR = "{version: 1, base: chronos, model_params: {m: 0.19}}"
 
 
-def write_sweep(folder: Path, runs: int) -> None:
+def write_sweep(folder: Path, runs: int, laps: int) -> None:
     (folder / "ring.yaml").write_text(RING)
     (folder / "car.yaml").write_text(CAR)
     shared = {"mpcc.horizon": 15, "simulator.start.speed": 1.5, "mismatch": 0.2, "ideal": True}
@@ -38,7 +38,7 @@ def write_sweep(folder: Path, runs: int) -> None:
         "algorithm": ["sqp", "lpv"],
         "mpcc.weights.progress": [2.5, 4.0],
     }
-    sweep = {"laps": 1, "track": "ring.yaml", "plant": "car.yaml", "set": shared, "grid": grid}
+    sweep = {"laps": laps, "track": "ring.yaml", "plant": "car.yaml", "set": shared, "grid": grid}
     (folder / "sweep.yaml").write_text(json.dumps(sweep))
 
 
@@ -144,11 +144,12 @@ def across_hosts(out: Path) -> dict:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000, help="a multiple of 4, from 100")
+    parser.add_argument("--laps", type=int, default=1, help="each takes about 0.08 s of CPU")
     parser.add_argument("--hosts", action="store_true")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        write_sweep(folder, options.runs)
+        write_sweep(folder, options.runs, options.laps)
         found = disturbed(folder / "cluster", options.runs)
         print(json.dumps(found, indent=1), flush=True)
         with sweeping(folder / "serial", "--workers", 1) as process:
@@ -157,7 +158,7 @@ def main() -> int:
         same = results(folder / "cluster") == serial and len(serial) == options.runs
         print(f"equal to the serial result: {same}", flush=True)
         if options.hosts:
-            write_sweep(folder, 20)
+            write_sweep(folder, 20, options.laps)
             print(json.dumps(across_hosts(folder / "hosts"), indent=1))
             same &= results(folder / "hosts") == serial[:20]
     passed = same and found["resumed"]

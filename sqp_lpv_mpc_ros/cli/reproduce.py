@@ -15,9 +15,10 @@ from ..studies import paper
 from .cluster_options import SchedulerOption, WorkersOption, started_workers
 from .output import JsonFlag, emit, progress_bar
 
+_KNOWN = (*paper.STUDIES, paper.FAIRNESS)
 _Studies = Annotated[
     list[str] | None,
-    typer.Argument(metavar=f"[{'|'.join(paper.STUDIES)}]...", help="By default, all three."),
+    typer.Argument(metavar=f"[{'|'.join(_KNOWN)}]...", help="By default, the first three."),
 ]
 _Out = Annotated[Path, typer.Option(metavar="DIR", help="Where the tables and figures go.")]
 _Quick = Annotated[bool, typer.Option("--quick", help="Fewer steps, laps and seeds.")]
@@ -34,16 +35,17 @@ def run(
     """Run the paper's studies, and write each table and figure beside the paper's numbers."""
     names = list(dict.fromkeys(studies or paper.STUDIES))
     for name in names:
-        if name not in paper.STUDIES:
-            raise InputError(unknown_name("study", name, paper.STUDIES))
+        if name not in _KNOWN:
+            raise InputError(unknown_name("study", name, _KNOWN))
         check_writable(out / f"{name}.md")
     summary: dict[str, Any] = {}
     pages, files = [], []
     with started_workers(workers, scheduler) as cluster:
         for name in names:
             module = importlib.import_module(f"{paper.__name__}.{name}")
+            journal = {"folder": out.expanduser()} if name == paper.FAIRNESS else {}
             with progress_bar(name) as progress:
-                study = module.study(cluster.reporting(progress), quick=quick)
+                study = module.study(cluster.reporting(progress), quick=quick, **journal)
                 files += study.write(out)
             summary.update(study.summary)
             pages.append(study.markdown())

@@ -154,6 +154,8 @@ def _local_cluster(count: int) -> Iterator[str]:
             # Without a dashboard the scheduler still opens an HTTP port, by default 8787.
             scheduler_kwargs={"dashboard_address": f"{_LOOPBACK}:0"},
             memory_limit=0,
+            # Ctrl-C reaches the workers too. This process ends them, without their tracebacks.
+            preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
             silence_logs=logging.CRITICAL,
         ) as cluster,
     ):

@@ -48,6 +48,11 @@ def test_a_jobs_exception_reaches_the_caller(workers):
 
 
 @pytest.mark.slow
+def test_workers_leave_ctrl_c_to_the_command(workers):
+    assert workers.map(signal.getsignal, [(signal.SIGINT,)]) == [signal.SIG_IGN]
+
+
+@pytest.mark.slow
 def test_a_killed_worker_loses_nothing(workers, tmp_path):
     def square_or_die_once(number, mark):
         if number == 3 and not mark.exists():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -21,22 +21,34 @@ STATE_LIMITS, FORCE_LIMIT = np.array([5.0, 5.0, 2 * np.pi, 10.0]), 4.0
 STATE_WEIGHTS, FORCE_WEIGHT = np.array([100.0, 1.0, 100.0, 1.0]), 10.0
 
 
-def _derivative(state: ca.SX, force: ca.SX) -> ca.SX:
+class Pendulum(NamedTuple):
+    """The masses in kg, and the rod's length in m."""
+
+    cart_mass: float
+    bob_mass: float
+    length: float
+
+
+OURS = Pendulum(CART_MASS, BOB_MASS, LENGTH)
+
+
+def _derivative(state: ca.SX, force: ca.SX, pendulum: Pendulum) -> ca.SX:
+    cart_mass, bob_mass, length = pendulum
     _, speed, angle, rate = ca.vertsplit(state)
     sin, cos = ca.sin(angle), ca.cos(angle)
-    swing = BOB_MASS * sin * (LENGTH * rate**2 - GRAVITY * cos)
-    acceleration = (force + swing) / (CART_MASS + BOB_MASS * sin**2)
-    return ca.vertcat(speed, acceleration, rate, (GRAVITY * sin - acceleration * cos) / LENGTH)
+    swing = bob_mass * sin * (length * rate**2 - GRAVITY * cos)
+    acceleration = (force + swing) / (cart_mass + bob_mass * sin**2)
+    return ca.vertcat(speed, acceleration, rate, (GRAVITY * sin - acceleration * cos) / length)
 
 
 @functools.cache
-def problem() -> mpc.Problem:
+def problem(pendulum: Pendulum = OURS) -> mpc.Problem:
     """The paper states no terminal weight, so the last state is weighted like the others."""
     state, force = ca.SX.sym("state", 4), ca.SX.sym("force")
     return mpc.Problem(
         state=state,
         input=force,
-        dynamics=mpc.RungeKutta4(_derivative(state, force), STEP),
+        dynamics=mpc.RungeKutta4(_derivative(state, force, pendulum), STEP),
         horizon=HORIZON,
         cost=mpc.Cost(ca.vertcat(state, force), [*STATE_WEIGHTS, FORCE_WEIGHT]),
         terminal_cost=mpc.Cost(state, STATE_WEIGHTS),
@@ -46,16 +58,16 @@ def problem() -> mpc.Problem:
 
 
 @functools.cache
-def _plant() -> ca.Function:
+def _plant(pendulum: Pendulum = OURS) -> ca.Function:
     state, force = ca.SX.sym("state", 4), ca.SX.sym("force")
-    derivative = ca.Function("derivative", [state, force], [_derivative(state, force)])
+    derivative = ca.Function("derivative", [state, force], [_derivative(state, force, pendulum)])
     step = ca.simpleRK(derivative, 1, 4)(state, force, STEP)
     return ca.Function("plant", [state, force], [step])
 
 
-def advance(state: Array, force: Array) -> Array:
+def advance(state: Array, force: Array, pendulum: Pendulum = OURS) -> Array:
     """One step by CasADi's own RK4, which shares no code with the solver."""
-    return np.array(_plant()(state, force)).ravel()
+    return np.array(_plant(pendulum)(state, force)).ravel()
 
 
 def infeasibility(plan: mpc.Result) -> float:

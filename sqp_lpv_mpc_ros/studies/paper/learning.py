@@ -18,17 +18,11 @@ from ...sim.lockstep import simulate
 from ..cluster import Workers
 from ..results import Column, Study, Table, mean
 from . import figures
+from .form import PAPERS_FORM, TUNED, as_overrides
 from .published import TABLE_4, TIGHTENING
-from .racing import PAPERS_SETTINGS
 
 _PLANT = "chronos_worn"
-_PAPERS_METHOD = (
-    *PAPERS_SETTINGS,
-    "mpcc.lpv.anchor=measured",
-    "mpcc.gp.caution=0",
-    "mpcc.gp.points=50",
-    "mpcc.gp.selection=random",
-)
+_PAPERS_METHOD = as_overrides(PAPERS_FORM | TUNED)
 
 
 class _Extent(NamedTuple):
@@ -38,7 +32,7 @@ class _Extent(NamedTuple):
     milder_seeds: int
 
 
-_FULL, _QUICK = _Extent(10, 6, (0.0, 0.25, 0.5), 3), _Extent(1, 2, (), 1)
+_FULL, _QUICK = _Extent(5, 3, (0.0, 0.5), 2), _Extent(1, 2, (), 1)
 
 
 class _Variant(NamedTuple):
@@ -103,7 +97,7 @@ def study(workers: Workers, *, quick: bool) -> Study:
 
 
 def _config(variant: _Variant) -> Config:
-    margin = load_config().mpcc.limits.track_margin + variant.tightening
+    margin = load_config(overrides=variant.overrides).mpcc.limits.track_margin + variant.tightening
     overrides = (*variant.overrides, f"mpcc.limits.track_margin={margin}")
     return load_config(algorithm=variant.algorithm, plant=_PLANT, overrides=overrides)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from ...arrays import Array
 from ..cluster import Workers
 from ..results import Column, Study, Table
 from . import cart_pendulum, figures
-from .cart_pendulum import FORCE_LIMIT, HANGING, STATE_LIMITS
+from .cart_pendulum import FORCE_LIMIT, HANGING, OURS, STATE_LIMITS, Pendulum
 from .published import TABLE_2
 
 _LABELS = {
@@ -25,6 +26,15 @@ _TOLERANCE = 1e-6
 _FULL_STEPS: dict[str, Any] = {"steps": "full", "max_iterations": 100}  # the paper's iteration
 _FIRST_ITERATIONS = 10
 _STEPS, _QUICK_STEPS = 80, 10
+_PENDULUMS = {"ours": OURS, "acados example": Pendulum(1.0, 0.1, 0.8)}
+_COUNTED = ("sqp", "lpv1", "lpv2", "lpv3")
+# The test, its tolerance, and whether the last iteration counts, which only confirms convergence.
+_STOPPING_RULES = {
+    "step below 1e-6": ("scheduling", 1e-6, True),
+    "the same, last not counted": ("scheduling", 1e-6, False),
+    "step below 1e-3": ("scheduling", 1e-3, True),
+    "KKT residual below 1e-6": ("kkt", 1e-6, True),
+}
 
 
 @dataclass(frozen=True)
@@ -47,13 +57,17 @@ def study(workers: Workers, *, quick: bool) -> Study:
     outcomes = dict(zip(_LABELS, workers.map(_run, jobs), strict=True))
     methods = {name: _numbers(outcome) for name, outcome in outcomes.items()}
     labelled = {_LABELS[name]: outcome for name, outcome in outcomes.items()}
+    names = list(_PENDULUMS)[: 1 if quick else None]
+    counts = workers.map(_iteration_counts, [(name, jobs[0][1]) for name in names])
+    by_rule = dict(zip(names, counts, strict=True))
     return Study(
         "pendulum",
         {
             "mean_iterations": {name: methods[name]["mean_iterations"] for name in TABLE_2},
             "pendulum": methods,
+            "iterations_by_rule": by_rule,
         },
-        [_table_2(methods), _quality_table(methods)],
+        [_table_2(methods), _quality_table(methods), _rules_table(by_rule)],
         {
             "figure_1": figures.residuals({key: run.residuals for key, run in labelled.items()}),
             "figure_2": figures.iterations({key: run.iterations for key, run in labelled.items()}),
@@ -114,6 +128,52 @@ def _run(name: str, steps: int) -> _Outcome:
         np.array([plan.states[0, 2] for plan in plans]),
         1e3 * sum(plan.preparation_time for plan in plans) / iterations.sum(),
         1e3 * sum(plan.feedback_time for plan in plans) / iterations.sum(),
+    )
+
+
+def _iteration_counts(name: str, steps: int) -> dict[str, dict[str, float]]:
+    """The mean iterations for each step, by stopping rule and method, on one pendulum."""
+    pendulum = _PENDULUMS[name]
+    solver = mpc.Solver(cart_pendulum.problem(pendulum), mpc.Sqp())
+
+    @functools.cache
+    def roll_out(method: str, until: Any, tolerance: float) -> Array:
+        solver.method = _method(method)
+        solver.reset(state := HANGING)
+        counts = []
+        for _ in range(steps):
+            counts.append(
+                solver.solve(state, until=until, tolerance=tolerance, **_FULL_STEPS).iterations
+            )
+            state = cart_pendulum.advance(state, solver.inputs[0], pendulum)
+            solver.shift()
+        return np.array(counts)
+
+    return {
+        rule: {
+            method: float(np.maximum(roll_out(method, until, tolerance) - (not last), 1).mean())
+            for method in (_COUNTED[:1] if until == "kkt" else _COUNTED)  # LPV never meets that one
+        }
+        for rule, (until, tolerance, last) in _STOPPING_RULES.items()
+    }
+
+
+def _rules_table(by_rule: dict[str, dict[str, dict[str, float]]]) -> Table:
+    rows: list[list[Any]] = [
+        [name, rule, *map(counts.get, _COUNTED)]
+        for name, rules in by_rule.items()
+        for rule, counts in rules.items()
+    ]
+    rows.append(["the paper's", "step below 1e-6", *(TABLE_2[name][2] for name in _COUNTED)])
+    return Table(
+        "pendulum_iterations",
+        "Iterations for each step, by pendulum and stopping rule.",
+        [
+            Column("Pendulum"),
+            Column("Stopping rule"),
+            *(Column(_LABELS[n], ".2f") for n in _COUNTED),
+        ],
+        rows,
     )
 
 

@@ -11,23 +11,15 @@ from ...racing.vehicle import State
 from ...sim.lockstep import Simulation, Tick, simulate
 from ..cluster import Workers
 from ..results import Column, Study, Table, mean
+from .form import PAPERS_COST_AND_QUADRATURE, TUNED, as_overrides
 from .published import TABLE_3
 
 _ANCHORS = {"lpv1": "origin", "lpv2": "constant", "lpv3": "measured", "lpv4": "previous"}
 _RUNS = [("sqp", ""), *((name, frame) for frame in ("world", "stage") for name in _ANCHORS)]
-_LAPS, _QUICK_LAPS = 10, 2
+_LAPS, _QUICK_LAPS = 5, 2
 _EXACT_QP = "mpcc.qp_tolerance=1e-8"  # so that the residuals are the method's, not the QP solver's
-# Whatever the defaults are, these are the paper's cost and its LPV-MPC on the car.
-PAPERS_SETTINGS = (
-    "mpcc.delay_error=0",
-    "mpcc.weights.slide=0",
-    "mpcc.weights.final_heading=0",
-    "mpcc.lpv.guard=false",
-    "mpcc.lpv.quadrature=gauss_legendre",
-    "mpcc.lpv.nodes=40",
-    "mpcc.lpv.gp_nodes=20",
-    "mpcc.lpv.tolerance=0",
-)
+PAPERS_SETTINGS = as_overrides(PAPERS_COST_AND_QUADRATURE)
+_SETTINGS = (_EXACT_QP, *PAPERS_SETTINGS, *as_overrides(TUNED))
 
 
 def study(workers: Workers, *, quick: bool) -> Study:
@@ -39,10 +31,10 @@ def study(workers: Workers, *, quick: bool) -> Study:
 
 
 def _run(name: str, frame: str, laps: int) -> dict[str, Any]:
-    config = load_config(algorithm="sqp", overrides=[_EXACT_QP, *PAPERS_SETTINGS])
+    config = load_config(algorithm="sqp", overrides=_SETTINGS)
     if name != "sqp":
         rule = f"mpcc.lpv.anchor={_ANCHORS[name]}", f"mpcc.lpv.frame={frame}"
-        config = load_config(algorithm="lpv", overrides=[_EXACT_QP, *PAPERS_SETTINGS, *rule])
+        config = load_config(algorithm="lpv", overrides=[*_SETTINGS, *rule])
     before_next_qp, heading_gaps = [], []
 
     def inspect_the_prepared_qp(simulation: Simulation, tick: Tick) -> None:

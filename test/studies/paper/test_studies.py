@@ -22,7 +22,7 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def result(folder):
     with contextlib.redirect_stdout(io.StringIO()) as output:
-        assert main(["reproduce", "--quick", "--workers", "2", "--out", str(folder), "--json"]) == 0
+        assert main(["reproduce", "--quick", "--workers", "1", "--out", str(folder), "--json"]) == 0
     return json.loads(output.getvalue())
 
 
@@ -38,6 +38,12 @@ def test_lpv_4_is_sqp_on_the_pendulum(result):
     assert lpv["iterations"] == sqp["iterations"]
     assert_allclose(lpv["kkt_residuals"], sqp["kkt_residuals"], rtol=0, atol=1e-9)
     assert max(sqp["kkt_residuals"][0]) > 1 and max(sqp["kkt_residuals"][-1]) < 1e-8
+
+
+def test_the_stopping_rules_count_the_same_iterations(result):
+    rules = result["iterations_by_rule"]["ours"]
+    assert rules["step below 1e-6"].items() <= result["mean_iterations"].items()
+    assert rules["step below 1e-3"]["sqp"] < rules["step below 1e-6"]["sqp"]
 
 
 def test_lpv_5_stays_at_the_optimum(result):
@@ -103,9 +109,9 @@ def test_every_file_is_listed_and_every_figure_is_drawn(result, folder):
 
 
 @pytest.mark.slow
-def test_one_study_alone_in_one_process_gives_the_same_numbers(cli, result, tmp_path):
-    alone = cli("reproduce", "pendulum", "--quick", "--workers", 1, "--out", tmp_path, "--json")
-    assert set(alone.json) == {"mean_iterations", "pendulum", "files"}
+def test_one_study_alone_on_a_cluster_gives_the_same_numbers(cli, result, tmp_path):
+    alone = cli("reproduce", "pendulum", "--quick", "--workers", 2, "--out", tmp_path, "--json")
+    assert set(alone.json) == {"mean_iterations", "pendulum", "iterations_by_rule", "files"}
     assert alone.json["mean_iterations"] == result["mean_iterations"]
 
 
