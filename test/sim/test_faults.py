@@ -54,6 +54,13 @@ def test_a_car_that_does_not_move_is_not_driven_for_over_two_seconds(name, start
 
 
 @pytest.mark.slow
+@pytest.mark.slow
+def test_a_halted_car_is_stopped_even_if_its_controller_gives_up_pushing():
+    config = load_config(algorithm="gp_sqp", plant="chronos_worn")
+    run = simulate(config, seed=37, faults=["lifted@9.8626"])
+    assert (run.stop_reason in ("stuck", "lifted"), run.ticks[-1].time < 11.8) == (True, True)
+
+
 def test_a_stuck_car_may_back_off_and_rejoin_and_gives_up_in_the_end():
     backing = ("car_interface.back_off=1", "simulator.start.speed=0", "simulator.start.progress=0")
     run = suffer("stuck@0:1.3", overrides=backing)
