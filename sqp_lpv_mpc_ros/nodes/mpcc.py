@@ -68,7 +68,7 @@ class MpccNode(BaseNode[MpccSettings]):
         self._stop_plans = self.publisher(topics.STOP_PLAN)
         self._overrides_taken = self.publisher(topics.OVERRIDE_TAKEN)
         self._override: Command | None = None
-        self._commanded = -math.inf
+        self._answered = -math.inf
         self._statuses = self.publisher(topics.STATUS)
         self._predictions = self.publisher(topics.PREDICTION)
         self._laps = self.publisher(topics.LAPS)
@@ -106,8 +106,8 @@ class MpccNode(BaseNode[MpccSettings]):
             self._tick()
 
     def _on_override(self, override: Command) -> None:
-        # One that crossed our last command is over. If not, the gate will repeat it.
-        if override.stamp > self._commanded + _CROSSING:
+        # One that crossed our answer to the last is over. If not, the gate will repeat it.
+        if override.stamp > self._answered + _CROSSING:
             self._override = override
 
     def _on_safety(self, message: SafetyState) -> None:
@@ -131,7 +131,8 @@ class MpccNode(BaseNode[MpccSettings]):
         command = self._controller.command(now, estimate, may_drive)
         self._commands.publish(wire.write_command(command))
         gc.enable()
-        self._commanded = self.now()
+        if override:
+            self._answered = self.now()
 
         self._adaptation.hand_on()
         self._traffic.hand_on()
