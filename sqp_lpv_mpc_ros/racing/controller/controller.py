@@ -70,7 +70,7 @@ class Controller:
         self._stop_planner = StopPlanner(settings, track, car)
         self._stop_plan: StopPlan | None = None
         self._adaptation, self._actuators = Adaptation(track, car), Actuators.of(car)
-        self.adapted, self._delay = Adapted(settings, car), settings.delay  # what it drives with
+        self.adapted = Adapted(settings, car)  # what it drives with
         # The ramps that are to act. The commands that the car was sent lead them.
         self._sent = CommandHistory(math.ceil(2 * _LONGEST_DELAY * settings.rate))
         self._command = Command(-math.inf)
@@ -175,7 +175,7 @@ class Controller:
             self._adapt()
         else:
             self._stop_planner.configure(settings, self.car, self._actuators)
-            self.adapted, self._delay = Adapted(settings, self.car), settings.delay
+            self.adapted = Adapted(settings, self.car)
         self._rebuild_qp()
 
     def check(self, settings: MpccSettings) -> None:
@@ -247,6 +247,10 @@ class Controller:
             RecursionError,
         ) as error:
             raise InputError(f"the controller's snapshot cannot be read: {error}") from None
+
+    @property
+    def _delay(self) -> float:
+        return self.adapted.settings.delay
 
     def _catch_up(self, now: float, may_drive: bool) -> None:
         """Bring the plan and the commands in flight up to `now`."""
@@ -410,13 +414,11 @@ class Controller:
     def _use(self, adapted: Adapted) -> None:
         settings, car = adapted.settings, adapted.car
         self._planner.set_car(car, settings)
-        self._planner.speed_limit, self._actuators = (
-            adapted.speed_limit,
-            Actuators.of(car, self._first_car),
-        )
+        self._planner.speed_limit = adapted.speed_limit
+        self._actuators = Actuators.of(car, self._first_car)
         self._predictor.set_car(car)
         self._stop_planner.configure(settings, car, self._actuators)
-        self.adapted, self._delay = adapted, settings.delay
+        self.adapted = adapted
         self.car, self._sampler = car, Sampler(car, self.settings.period)
 
     def _report(
