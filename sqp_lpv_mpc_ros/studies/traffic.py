@@ -27,7 +27,7 @@ LAP_TIME = 4.43  # s of a flying lap of the demo track, by default
 PACES = (0.30, 0.85)
 ROOM = 1.75  # car widths between an opponent and the farther wall that count as room to pass
 _RUN_UP = 3.0  # m before the first obstacle, in which the car comes up to speed
-_WAITING = 1.0  # s after which a car that waits has stopped for good
+_WAITING = 4.0  # s after which a car that waits has stopped for good
 _TURN = 20  # ticks
 _AFTERMATH = 1.0  # s for which a pass is watched once it is done
 

@@ -187,6 +187,22 @@ def test_a_pass_that_is_given_up_alongside_keeps_its_side():
     assert campaigns.encounter_case(1079)["collisions"] == 0
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(3185, id="a slalom pushes the plan into a wall before it"),
+        pytest.param(1745, id="slowing late cuts the corner before it"),
+        pytest.param(863, id="the gap turns out tight when it is too late to stop"),
+        pytest.param(1079, id="the wall turns out close when it is too late to stop"),
+        pytest.param(1177, id="each try at a gap creeps closer"),
+        pytest.param(1833, id="each plan puts its start off"),
+    ],
+)
+def test_a_tight_layout_is_passed_or_waited_at_without_contact(seed):
+    case = campaigns.obstacle_case(seed)
+    assert (case["collisions"], case["wall_contacts"], case["failure"]) == (0, 0, "")
+
+
 def test_three_of_our_cars_overtake_without_a_collision():
     case = campaigns.race_case(0, laps=3)
     assert (case["collisions"], case["wall_contacts"], case["failure"]) == (0, 0, "")

@@ -24,6 +24,7 @@ _EAGERNESS = 0.15  # share of the weight on the torque rate that is left near tr
 _BRAKES_KEPT = 0.3  # s beyond the horizon for which the brakes stay allowed
 _SIDE_ERROR = 0.25  # share of the distance driven in a delay's error that widens the margin
 _STANDING = 0.15  # of the car's blend speed
+_STANDING_TIME = 0.3  # s of the plan
 
 
 class Traffic(Term):
@@ -69,7 +70,9 @@ class Traffic(Term):
             horizon.limit_speed(avoidance.speed)
             self._brakes_until = start + horizon.settings.period * len(lower) + _BRAKES_KEPT
             standing = _STANDING * horizon.car.blend_speed
-            self.waiting = max(horizon.planned("vx").tolist()) < standing
+            # Before a gap that is barely too tight, every plan puts its start off until later.
+            soon = horizon.planned("vx")[: 1 + round(_STANDING_TIME * horizon.settings.rate)]
+            self.waiting = max(soon.tolist()) < standing
         # The brakes are taken away from the end of the plan, so no plan loses what it relies on.
         stages = min((self._brakes_until - start) * horizon.settings.rate, len(lower))
         self._braking = stages >= 1

@@ -33,6 +33,7 @@ struct traffic {
 #include "frenet.h"
 #include "tracking.h"
 #include "forecast.h"
+#include "plan_check.h"
 #include "sides.h"
 #include "limits_of_plan.h"
 

@@ -28,7 +28,7 @@ struct choice {
   double trail;   // 1 to stay behind it
   double slows;   // 1 if trailing it slows the plan; only for the view
   double hold;    // s before a pass is tried again, or for which we still give way
-  double failed;  // the side on which the plan last found no way
+  double failed;  // the side on which the plan last found no way, times the tries that failed
   double speed;   // m/s at which the margins fit into the gap
   double strikes; // ticks in a row in which the plan touched it
   double cap;     // m/s at most, if the plan found no way at a higher speed; or 0

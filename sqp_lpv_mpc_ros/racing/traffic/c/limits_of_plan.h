@@ -6,7 +6,6 @@
 #define FREE_LANE 2.2    // car widths
 #define SWERVE 0.25      // car widths by which a tick may move the plan
 #define URGENCY 3.0      // times as fast as later ones, the first stages may be slowed
-#define BRAKE_DELAY 0.06 // s that the torque needs to reverse
 #define SETTLE_TIME 0.25 // s in which a trailing car closes the last of a gap
 
 // To give way we keep to the outside of the lap, except round corners that turn the other way.

@@ -6,13 +6,10 @@
 
 enum { PROBE = 160, MOST_MET = 10 };
 #define SLIP 0.1          // rad by which the course of a slow car leads its heading
-#define PATIENCE 3        // ticks for which a plan may touch something that is not yet close
 #define SLOPE 0.55        // m to the side for each m ahead that the probe can move
 #define LEAST_PLAY 0.35   // car widths beyond the margins, for the long way beside a moving car
 #define KEEPING 0.6       // share of the margin that a pass needs once it is chosen
 #define SWITCH_COST 1.0   // car widths of room that the other side must offer more
-#define RETRY_TIME 0.4    // s
-#define CHECKED_TIME 0.45 // s of the plan that are always checked
 #define GIVING_TIME 1.0   // s
 
 struct meeting {
@@ -33,10 +30,6 @@ struct search {
   double best_cost;
   struct { double side, speed; } best[MOST_MET];
 };
-
-static int is_moving(const struct traffic *t, const struct body *b) {
-  return fabs(b->speed) > t->crawl / 2;
-}
 
 // Behind a body that stands we keep enough room to steer round it later.
 static double trailing_gap(const struct traffic *t, double speed) {
@@ -140,7 +133,7 @@ static int meet(const struct search *s, int j, const struct place *plan, struct 
     const double detour = most(m->bound[left][m->first] - side * there->lateral, 0);
     m->cost[left] = (0.3 * detour - spare[left]) / t->width;
     m->cost[left] +=
-        SWITCH_COST * (2 * (choice->failed == side) - (choice->side == side && !choice->trail));
+        SWITCH_COST * (2 * (choice->failed * side > 0) - (choice->side == side && !choice->trail));
     if (barred || (alongside && side * (plan->lateral - now.lateral) < 0)) m->cost[left] = INFINITY;
     m->closing[left] = moving ? (choice->side == side && !choice->trail ? 1.1 : 1.25) * fastest : 0;
   }
@@ -238,17 +231,6 @@ static void give_room(const struct traffic *t, int j, const struct place *plan) 
   }
 }
 
-// Close to a body that stands, a plan that `check_plan` has let through is the better judge.
-static int plan_gets_past(const struct traffic *t, int j, const struct place *plan) {
-  const struct choice *choice = choice_of(t, j);
-  const struct body *b = body_of(t, j);
-  if (is_moving(t, b) || !choice->side || choice->trail || choice->hold || choice->strikes > 0)
-    return 0;
-  const struct place it = expected(t, j, 0);
-  const int checked = (int)least(CHECKED_TIME / t->period, t->stages - 1);
-  return !choice->behind && ahead(plan + checked, &it) < 0;
-}
-
 static void choose_sides(const struct traffic *t, const int *near, int count,
                          const struct place *plan) {
   struct search s;
@@ -265,7 +247,7 @@ static void choose_sides(const struct traffic *t, const int *near, int count,
       give_room(t, j, plan);
       continue;
     }
-    if (plan_gets_past(t, j, plan)) continue;
+    if (plan_gets_past(t, j, plan) || is_committed(t, j, plan)) continue;
     if (meet(&s, j, plan, &found)) {  // keep the nearest meetings, in their order
       int at = s.count < MOST_MET ? s.count++ : MOST_MET;
       for (; at > 0 && s.met[at - 1].first > found.first; at--)
@@ -276,7 +258,7 @@ static void choose_sides(const struct traffic *t, const int *near, int count,
     choice->trail = 1;
     choice->behind = choice->follows = 0;
     choice->beside = distance < 1.3 * reach(t, body_of(t, j));
-    choice->hold = least(choice->hold, RETRY_TIME);
+    choice->hold = least(choice->hold, retry_time(choice));
     choice->speed = INFINITY;
     // A pass that is given up late still comes close, so it keeps to the side where it is.
     const double close =
@@ -295,38 +277,4 @@ static void choose_sides(const struct traffic *t, const int *near, int count,
     choice->trail = choice->hold = 0;
     choice->speed = least(s.best[n].speed, choice->cap ? choice->cap : INFINITY);
   }
-}
-
-// The probe knows little of the car's dynamics. So if the plan itself still touches a body or a
-// wall when it is time to brake, the pass is given up. Past a body that stands it is first tried
-// more slowly, since a car that stops beside a wall may not get round the next corner.
-static void check_plan(const struct traffic *t, int j, const struct place *plan) {
-  struct choice *choice = choice_of(t, j);
-  const struct body *b = body_of(t, j);
-  if (!choice->side || choice->trail) return;
-  const double closing = most(plan->speed - expected(t, j, 0).speed, 0);
-  const double soon = CHECKED_TIME + closing / (1.5 * t->brake);
-  for (int k = 3; k < t->stages && k * t->period < soon; k++) {
-    struct place it = expected(t, j, k * t->period);
-    const double distance = ahead(plan + k, &it), lateral = plan[k].lateral;
-    if (distance > 2 * reach(t, b) || distance < -3 * reach(t, b)) continue;
-    it.along = 0;
-    const struct centre c = centre_at(t, plan[k].progress);
-    const double wall = least(c.left - lateral, c.right + lateral) - t->width / 2;
-    if (wall < t->wall_margin / 2 ||
-        choice->side * lateral < separation(t, plan + k, b, &it, choice->side, t->margin / 4, 3)) {
-      if (++choice->strikes < PATIENCE && k * t->period > soon / 2) return;
-      if (!is_moving(t, b) && k * t->period > soon / 2 &&
-          !(choice->cap && choice->cap <= t->crawl)) {
-        choice->cap = most(0.7 * (choice->cap ? choice->cap : plan[k].speed), t->crawl);
-        choice->strikes = -1;
-        return;
-      }
-      choice->strikes = 0;
-      choice->hold = RETRY_TIME;
-      choice->failed = is_moving(t, b) ? 0 : choice->side;
-      return;
-    }
-  }
-  choice->strikes = 0;
 }
