@@ -23,7 +23,9 @@ from pathlib import Path
 import psutil
 from two_hosts import DESK, LAB, ip, network
 
+from sqp_lpv_mpc_ros.studies.cluster import Workers
 from sqp_lpv_mpc_ros.studies.runs import TIMINGS
+from sqp_lpv_mpc_ros.studies.sweep_file import read_sweep
 
 RING = "{version: 1, width: 0.6, segments: [{left: 360, radius: 0.45}]}"
 CAR = "{version: 1, base: chronos, model_params: {m: 0.19}}"
@@ -95,25 +97,37 @@ def disturbed(out: Path, runs: int) -> dict:
         interrupted = outcome(process)
     kept, before = len(journal(out)), resource.getrusage(resource.RUSAGE_CHILDREN)
     with sweeping(out, "--workers", 2) as process:
-        marks, main = [], psutil.Process(process.pid)
-        for share in (0.15, 0.9):
-            wait_for_runs(process, out, share * runs)
-            done = journal(out)
-            used = cpu(main), sum(map(cpu, main.children()))
-            marks.append((len(done), sum(run["cpu_s"] for run in done), *used))
         resumed = outcome(process)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     total, own = sum(after[:2]) - sum(before[:2]), sum(run["cpu_s"] for run in journal(out)[kept:])
-    count, driving, central, working = (last - first for first, last in zip(*marks, strict=True))
     return {
         "resumed": "error" in interrupted and 0 < kept == runs - resumed["driven"] < runs,
         "kept_runs": kept,
         "clean_runs": resumed["clean"],
-        "run_ms": 1e3 * driving / count,
-        "client_and_scheduler_ms_per_run": 1e3 * central / count,
-        "worker_ms_per_run": 1e3 * (working - driving) / count,
-        "overhead_while_running": (central + working) / driving - 1,
-        "overhead_of_the_command": total / own - 1,
+        "run_ms": 1e3 * own / resumed["driven"],
+        "overhead_in_cpu_time": total / own - 1,
+        "overhead_in_wall_time": 2 * resumed["duration"] / own - 1,
+    }
+
+
+def crowded(folder: Path, count: int, each: int = 100, seconds: float = 0.5) -> dict:
+    """Many workers on few cores: each gets real jobs, but sleeps where it would drive."""
+
+    def sleep(job: object) -> None:
+        time.sleep(seconds)
+
+    write_sweep(folder, count * each, 1)
+    jobs = [(job,) for job in read_sweep(folder / "sweep.yaml").jobs]
+    with Workers(count).started() as workers:
+        workers.map(sleep, jobs[: 10 * count])  # each imports the package
+        start, used = time.monotonic(), time.process_time()
+        workers.map(sleep, jobs)
+        took, used = time.monotonic() - start, time.process_time() - used
+    return {
+        "workers": count,
+        "share_of_their_time_in_runs": each * seconds / took,
+        "cores_of_client_and_scheduler": used / took,
+        "their_ms_per_run": 1e3 * used / len(jobs),
     }
 
 
@@ -144,11 +158,15 @@ def across_hosts(out: Path) -> dict:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=1000, help="a multiple of 4, from 100")
-    parser.add_argument("--laps", type=int, default=1, help="each takes about 0.08 s of CPU")
+    parser.add_argument("--laps", type=int, default=1, help="of a ring of 2.8 m")
     parser.add_argument("--hosts", action="store_true")
+    parser.add_argument("--crowd", type=int, metavar="N", help="only time N sleeping workers")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        if options.crowd:
+            print(json.dumps(crowded(folder, options.crowd), indent=1))
+            return 0
         write_sweep(folder, options.runs, options.laps)
         found = disturbed(folder / "cluster", options.runs)
         print(json.dumps(found, indent=1), flush=True)

@@ -91,8 +91,9 @@ class Graph(Remote):
         self.wait_until(self.is_driving, "the car to drive")
 
     def close(self):
-        self.supervisor.close()
-        super().close()
+        # We leave first: a departure can deadlock Fast DDS, and a node that hangs can be killed.
+        with self.supervisor:
+            super().close()
 
     def _crashed(self):
         return any(node.process.returncode > 0 for node in self.supervisor.ended())

@@ -4,22 +4,19 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
-import itertools
 import logging
 import os
 import re
 import tempfile
-import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from .. import __version__
 from ..errors import InputError, InputWarning, RunError, SetupError
+from .dispatch import Jobs, dispatch
 
 _T = TypeVar("_T")
-_Jobs = Sequence[tuple[Any, ...]]
 
 HOW_TO_INSTALL = "run `make setup`, or `pip install '.[experiments]'` in the source folder"
 # Dask looks for its own address, with a socket towards a public one, if it listens on a wildcard or
@@ -27,7 +24,6 @@ HOW_TO_INSTALL = "run `make setup`, or `pip install '.[experiments]'` in the sou
 _LOOPBACK = "127.0.0.1"
 _ADDRESS = re.compile(r"((tcp|tls)://)?(?P<host>[\w.-]+|\[[0-9a-fA-F:]+\]):(?P<port>\d{1,5})")
 _CONNECTING = 10.0  # s
-_MOST_PENDING = 1000  # jobs that the scheduler holds at a time
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,  # it would interrupt each job 100 times a second
     "distributed.admin.tick.interval": "500ms",
@@ -38,7 +34,6 @@ _LOCAL_SETTINGS = {
     # Dask's own value makes malloc hand memory back to the kernel all the time.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 64 << 20,
 }
-_one_job_at_a_time = threading.Lock()
 
 
 def usable_cores() -> int:
@@ -87,19 +82,19 @@ class Workers:
         """The same workers, with another `progress`."""
         return replace(self, progress=progress)
 
-    def map(self, function: Callable[..., _T], jobs: _Jobs) -> list[_T]:
+    def map(self, function: Callable[..., _T], jobs: Jobs) -> list[_T]:
         """`function(*job)` for each job, in order."""
         results = dict(self.completed(function, jobs))
         return [results[index] for index in range(len(jobs))]
 
-    def completed(self, function: Callable[..., _T], jobs: _Jobs) -> Iterator[tuple[int, _T]]:
+    def completed(self, function: Callable[..., _T], jobs: Jobs) -> Iterator[tuple[int, _T]]:
         """Each job's index and result, as they come. A lost worker's jobs are run again."""
         if not jobs:
             return
         with replace(self, count=min(self.count, len(jobs))).started() as workers:
             assert workers._client
             if client := workers._client():
-                results = _on_cluster(client, function, jobs)
+                results = dispatch(client, function, jobs)
             else:
                 results = ((index, function(*job)) for index, job in enumerate(jobs))
             with contextlib.closing(results):
@@ -160,55 +155,3 @@ def _local_cluster(count: int) -> Iterator[str]:
         ) as cluster,
     ):
         yield cluster.scheduler_address
-
-
-def _on_cluster(client: Any, function: Callable[..., _T], jobs: _Jobs) -> Any:
-    from concurrent.futures import CancelledError
-
-    from distributed import KilledWorker, as_completed
-    from distributed.comm import CommClosedError
-
-    waiting, indices, deaths = enumerate(jobs), {}, 0
-    finished = as_completed(loop=client.loop, with_results=True, raise_errors=False)
-
-    def submit(count: int) -> None:
-        for index, job in itertools.islice(waiting, count):
-            future = client.submit(_work, _Job(function, job, __version__), pure=False)
-            indices[future] = index
-            finished.add(future)
-
-    try:
-        submit(_MOST_PENDING)
-        for future, result in finished:
-            index, status = indices.pop(future), future.status
-            future.release()
-            if status == "error" and isinstance(result[1], KilledWorker):
-                deaths += 1  # the other jobs still get their turn
-            elif status == "error":
-                raise result[1].with_traceback(result[2])
-            elif isinstance(result, CancelledError):
-                raise result
-            else:
-                yield index, result
-            submit(1)
-    except (CancelledError, CommClosedError):
-        raise RunError("the connection to the scheduler was lost") from None
-    finally:
-        for future in indices:
-            future.release()
-    if deaths:
-        raise RunError(f"every worker that tried {deaths} of the jobs died; try --workers 1")
-
-
-class _Job:
-    """A call. Dask would search a tuple, list or dataclass for tasks, and rebuild it."""
-
-    def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...], version: str):
-        self.function, self.arguments, self.version = function, arguments, version
-
-
-def _work(job: _Job) -> Any:
-    if job.version != __version__:
-        raise SetupError(f"a worker has version {__version__} of this package, not {job.version}")
-    with _one_job_at_a_time:  # a lab's worker may have threads, and CasADi is not thread-safe
-        return job.function(*job.arguments)

@@ -7,10 +7,13 @@ import sys
 
 import psutil
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from sqp_lpv_mpc_ros.errors import InputError, InputWarning, RunError, SetupError
 from sqp_lpv_mpc_ros.studies import cluster
 from sqp_lpv_mpc_ros.studies.cluster import Workers
+from sqp_lpv_mpc_ros.studies.dispatch import Backlog
 
 pytestmark = pytest.mark.xdist_group("cluster")
 
@@ -69,6 +72,36 @@ def test_a_killed_worker_loses_nothing(workers, tmp_path):
 def test_a_job_that_kills_every_worker_is_an_error_and_not_a_hang(workers):
     with pytest.raises(RunError, match="died"):
         workers.map(os._exit, [(1,)])
+
+
+@pytest.mark.slow
+def test_a_job_that_kills_its_batch_takes_no_other_job_with_it(workers):
+    def die_at(number):
+        return os._exit(1) if number == 40 else number
+
+    done = {}
+    with pytest.raises(RunError, match="1 of the jobs died"):
+        done.update(workers.completed(die_at, [(number,) for number in range(200)]))
+    assert done == {number: number for number in range(200) if number != 40}
+
+
+@given(st.integers(1, 3000), st.integers(1, 300), st.floats(0.0, 100.0))
+def test_batches_hold_each_job_once_and_end_with_single_ones(count, shares, seconds):
+    backlog = Backlog(count)
+    batches = [backlog.take(shares)]
+    backlog.timed(seconds)
+    while batch := backlog.take(shares):
+        batches.append(batch)
+    assert [index for batch in batches for index in batch] == list(range(count))
+    assert {len(batch) for batch in (batches[0], *batches[-shares:])} == {1}
+
+
+def test_short_jobs_travel_together_and_long_ones_alone():
+    backlog = Backlog(1000)
+    backlog.timed(0.1)
+    assert len(backlog.take(6)) == 10
+    backlog.timed(2.0)
+    assert len(backlog.take(6)) == 1
 
 
 @pytest.mark.slow
