@@ -16,7 +16,7 @@ _Vary = Annotated[
     list[str] | None,
     typer.Option(
         metavar="NODE.NAME=LOW:HIGH",
-        help="A setting to tune. Can be repeated. By default, six weights of the cost.",
+        help="A setting to tune. Can be repeated. By default, seven weights and delay_error.",
     ),
 ]
 _Trials = Annotated[int, typer.Option(min=1, max=10_000, help="Settings to try.")]
@@ -40,7 +40,7 @@ def run(
     config: ConfigOption = None,
     overrides: SetOption = None,
     vary: _Vary = None,
-    trials: _Trials = 160,
+    trials: _Trials = 240,
     cars: _Cars = 4,
     unseen: _Unseen = 20,
     mismatch: _Mismatch = 0.03,

@@ -26,8 +26,11 @@ _USUAL_RANGES = {
     "mpcc.weights.lag": (0.1, 10.0),
     "mpcc.weights.slide": (0.03, 10.0),
     "mpcc.weights.torque_rate": (0.03, 10.0),
-    "mpcc.weights.steer_rate": (0.03, 10.0),
+    "mpcc.weights.steer_rate": (0.01, 10.0),
     "mpcc.weights.progress": (0.3, 5.0),
+    "mpcc.weights.slack_linear": (1.0, 20.0),
+    # Or the search would get round this margin with weights that pay to break it.
+    "mpcc.delay_error": (0.0, 1.0),
 }
 _SCENE = ("car", "track", "track_width", "track_scale")
 _MOST_CHECKS = 5  # finalists
@@ -60,7 +63,7 @@ class Check(NamedTuple):
 def plan_search(
     base: Choices, vary: Sequence[str], *, cars: int, trials: int, clearance: float, seed: int
 ) -> Search:
-    """`vary` has ranges as `NODE.NAME=LOW:HIGH`. Without any, the cost's weights are tuned."""
+    """`vary` has ranges as `NODE.NAME=LOW:HIGH`. Without any, the usual ones are tuned."""
     JobMaker().job(base)
     stated: dict[str, Any] = configuration(base).values()
     ranges = [_range(text, base) for text in vary] or _usual_ranges(stated)
