@@ -22,6 +22,8 @@ pytestmark = pytest.mark.xdist_group("cluster")
 def workers():
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(cluster._LOCAL_SETTINGS, "distributed.scheduler.allowed-failures", 1)
+        # By default Dask tries for 30 s to fetch the last result of a worker that has died.
+        patch.setitem(cluster._LOCAL_SETTINGS, "distributed.comm.timeouts.connect", "8s")
         with Workers(2).started() as started:
             yield started
 
@@ -86,14 +88,15 @@ def test_a_job_that_kills_its_batch_takes_no_other_job_with_it(workers):
 
 
 @given(st.integers(1, 3000), st.integers(1, 300), st.floats(0.0, 100.0))
-def test_batches_hold_each_job_once_and_end_with_single_ones(count, shares, seconds):
+def test_batches_hold_each_job_once_and_shrink_towards_the_end(count, shares, seconds):
     backlog = Backlog(count)
     batches = [backlog.take(shares)]
     backlog.timed(seconds)
     while batch := backlog.take(shares):
         batches.append(batch)
     assert [index for batch in batches for index in batch] == list(range(count))
-    assert {len(batch) for batch in (batches[0], *batches[-shares:])} == {1}
+    assert len(batches[0]) == 1
+    assert all(len(batch) <= max((count - batch[0]) / shares, 1) for batch in batches)
 
 
 def test_short_jobs_travel_together_and_long_ones_alone():
