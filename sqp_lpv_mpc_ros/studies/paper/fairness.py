@@ -35,6 +35,8 @@ _FORMS: dict[str, Choices] = {
     "SQP": {"algorithm": "sqp"},
     "LPV, world frame": {"algorithm": "lpv"},
     "LPV, stage frame": {"algorithm": "lpv", **_STAGE},
+    "LPV (1), world frame": {"algorithm": "lpv", "mpcc.lpv.anchor": "origin"},
+    "LPV (2), world frame": {"algorithm": "lpv", "mpcc.lpv.anchor": "constant"},
     "GP-SQP": {"algorithm": "gp_sqp"},
     "GP-LPV, world frame": {"algorithm": "gp_lpv"},
     "SQP, N = 40": {"algorithm": "sqp", **_LONG},
@@ -50,7 +52,7 @@ class _Extent(NamedTuple):
     points: int  # a power of two, as Sobol's sequence wants
 
 
-_FULL, _QUICK = _Extent(48, 3, 16), _Extent(3, 1, 1)
+_FULL, _QUICK = _Extent(48, 3, 64), _Extent(3, 1, 1)
 
 
 def study(workers: Workers, *, quick: bool, folder: Path | None = None) -> Study:
