@@ -18,7 +18,7 @@ from sqp_lpv_mpc_ros.studies import traffic
 from sqp_lpv_mpc_ros.studies.cluster import Workers
 
 CAMPAIGNS = {  # each with its usual number of seeds
-    "obstacles": (traffic.obstacle_case, 200),
+    "obstacles": (traffic.obstacle_case, 1000),
     "encounters": (traffic.encounter_case, 200),
     "race": (traffic.race_case, 1),
     "unshared_race": (functools.partial(traffic.race_case, share_plans=False), 1),
@@ -30,7 +30,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("campaign", choices=CAMPAIGNS)
     parser.add_argument("--seeds", type=int)
-    parser.add_argument("--first", type=int, default=3000, help="lower seeds were used for tuning")
+    parser.add_argument("--first", type=int, default=5000, help="lower seeds were used for tuning")
     parser.add_argument("--set", action="append", default=[], metavar="NODE.NAME=VALUE")
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on")
