@@ -6,8 +6,9 @@ import contextlib
 import io
 import math
 import re
+import textwrap
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +56,7 @@ _LATEX = {
     "\n": " ",
     "\r": " ",
 }
+_LINE, _GAP, _NARROWEST = 140, 3, 9  # characters across the page, between columns, and in a title
 _NUMBER = re.compile(r"-?\d[\d.]*(e[-+]?\d+)?|[-\N{EN DASH}]")
 
 
@@ -106,21 +108,35 @@ def _numbers(figure: Figure) -> Iterator[list[object]]:
 
 
 def latex_table(caption: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """A table for the `booktabs` package. All text is escaped, and numbers are set to the right."""
-
-    def escaped(text: str) -> str:
-        return "".join(_LATEX.get(char, char if char.isprintable() else "?") for char in text)
-
-    def line(cells: Sequence[str]) -> str:
-        shown = (re.sub(r"^-(?=\d)", "$-$", escaped(cell)) for cell in cells)
-        return " & ".join(shown) + r" \\"
-
-    columns = zip(*rows, strict=True) if rows else [("",)] * len(header)
-    alignment = "".join("r" if all(map(_NUMBER.fullmatch, cells)) else "l" for cells in columns)
+    """A table that fits the page's width, for `booktabs` and `graphicx`. All text is escaped."""
+    columns = list(zip(*rows, strict=True)) if rows else [("",)] * len(header)
+    sides = ["r" if all(map(_NUMBER.fullmatch, cells)) else "l" for cells in columns]
+    widths = [max(map(len, cells)) for cells in columns]
+    natural = sum(map(max, widths, map(len, header))) + _GAP * len(header)
+    titles = map(_stacked, header, sides, widths) if natural > _LINE else map(_escaped, header)
     lines = [
-        *(r"\begin{table*}", r"\centering\footnotesize", rf"\caption{{{escaped(caption)}}}"),
-        *(rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", line(header), r"\midrule"),
-        *map(line, rows),
-        *(r"\bottomrule", r"\end{tabular}", r"\end{table*}", ""),
+        *(r"\begin{table*}", r"\centering\footnotesize", rf"\caption{{{_escaped(caption)}}}"),
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        *(rf"\begin{{tabular}}{{{''.join(sides)}}}", r"\toprule", _row(titles), r"\midrule"),
+        *(_row(map(_escaped, cells)) for cells in rows),
+        *(r"\bottomrule", r"\end{tabular}}", r"\end{table*}", ""),
     ]
     return "\n".join(lines)
+
+
+def _escaped(text: str) -> str:
+    plain = "".join(_LATEX.get(char, char if char.isprintable() else "?") for char in text)
+    return re.sub(r"^-(?=\d)", "$-$", plain)
+
+
+def _row(cells: Iterable[str]) -> str:
+    return " & ".join(cells) + r" \\"
+
+
+def _stacked(title: str, side: str, width: int) -> str:
+    """A column's title on several lines, so that it is little wider than the cells."""
+    lines = textwrap.wrap(title, max(width, _NARROWEST), break_long_words=False)
+    if len(lines) < 2:
+        return _escaped(title)
+    text = r"\\".join(map(_escaped, lines))
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{text}\end{{tabular}}"
