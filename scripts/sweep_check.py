@@ -44,10 +44,15 @@ def write_sweep(folder: Path, runs: int, laps: int) -> None:
     (folder / "sweep.yaml").write_text(json.dumps(sweep))
 
 
+def as_in_a_terminal() -> None:
+    os.setpgrp()
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # a shell's background jobs ignore it
+
+
 @contextlib.contextmanager
 def running(*command: object, **options: object) -> Iterator[subprocess.Popen[str]]:
     arguments = list(map(str, command))
-    with subprocess.Popen(arguments, text=True, preexec_fn=os.setpgrp, **options) as process:
+    with subprocess.Popen(arguments, text=True, preexec_fn=as_in_a_terminal, **options) as process:
         try:
             yield process
         finally:
