@@ -82,7 +82,7 @@ measure tune sqp-lpv-mpc tune --seed 1000 --out "$out/tuning" --json \
     --set mpcc.weights.steer_rate=3 --set mpcc.weights.torque_rate=1
 measure sweep python scripts/sweep_check.py --hosts
 measure crowd python scripts/sweep_check.py --crowd 100
-measure paper sqp-lpv-mpc reproduce --out "$out/paper"
+measure paper sqp-lpv-mpc reproduce --workers 1 --out "$out/paper"
 measure bench sqp-lpv-mpc bench --laps 2
 measure growth sqp-lpv-mpc bench --growth --laps 1
 measure problems sqp-lpv-mpc bench --problems
