@@ -77,7 +77,7 @@ measure dart_fit dart_fit
 measure identify python scripts/identify_coverage.py 1000 20
 
 # Against the clock.
-measure tune sqp-lpv-mpc tune --seed 1000 --out "$out/tuning" --json \
+measure tune sqp-lpv-mpc tune --seed 2000 --out "$out/tuning" --json \
     --set mpcc.weights.contouring=100 --set mpcc.weights.progress=1 --set mpcc.weights.slide=30 \
     --set mpcc.weights.steer_rate=3 --set mpcc.weights.torque_rate=1
 measure sweep python scripts/sweep_check.py --hosts

@@ -42,7 +42,7 @@ def run(
     vary: _Vary = None,
     trials: _Trials = 240,
     cars: _Cars = 4,
-    unseen: _Unseen = 20,
+    unseen: _Unseen = 100,
     mismatch: _Mismatch = 0.03,
     clearance: _Clearance = 0.01,
     laps: _Laps = 2,
@@ -76,9 +76,8 @@ def run(
     with open_journal(out) as journal, resumable("tune", out) as progress, starting as cluster:
         tried = run_search(search, journal, cluster.reporting(progress))
         write_trials(out / "trials.csv", tried)
-        checks = check_finalists(search, tried, unseen, journal, cluster)
-    runs = [run for trial in tried for run in trial.results]
-    runs += [run for check in checks for run in check.results]
+        checks, runs = check_finalists(search, tried, unseen, journal, cluster)
+    runs += [run for trial in tried for run in trial.results]
     result: dict[str, Any] = {
         "trials": len(tried),
         "runs": len(runs),

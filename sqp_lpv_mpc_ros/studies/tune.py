@@ -34,6 +34,8 @@ _USUAL_RANGES = {
 }
 _SCENE = ("car", "track", "track_width", "track_scale")
 _MOST_CHECKS = 5  # finalists
+_HARD_CARS = 4  # of each check that fails
+_HARD_CLEARANCE = 0.5  # of the search's
 
 
 class Check(NamedTuple):
@@ -47,6 +49,12 @@ class Check(NamedTuple):
     def passed(self) -> bool:
         """Whether every run finished with no wall contact."""
         return all(map(is_clean, self.results))
+
+    @property
+    def hardest(self) -> list[int]:
+        """The seeds of the runs that went worst."""
+        ranks = [(is_clean(result), result["clearance"]) for result in self.results]
+        return [seed for _, seed in sorted(zip(ranks, self.seeds, strict=True))[:_HARD_CARS]]
 
     def summary(self) -> dict[str, Any]:
         """The check in a few numbers. The lap time has the ends of its 95 % interval."""
@@ -78,27 +86,33 @@ def plan_search(
 
 def check_finalists(
     search: Search, trials: Sequence[Trial], count: int, journal: Journal, workers: Workers
-) -> list[Check]:
-    """Check the best trials on `count` unseen seeds each, until one passes. That one is last."""
+) -> tuple[list[Check], list[Result]]:
+    """Check the best trials on `count` unseen seeds each, until one passes. That one is last.
+
+    The fastest trials are nearly alike, so a car that one of them loses is hard for all. A trial is
+    therefore checked only if it masters the hardest cars of the checks before. All runs are
+    returned too.
+    """
     checks: list[Check] = []
+    runs: list[Result] = []
     maker, first = JobMaker(), 1 + max(run["seed"] for run in search.runs)
-    for trial in _candidates(trials):
-        seeds = list(range(first + count * len(checks), first + count * (len(checks) + 1)))
+
+    def drive(trial: Trial, seeds: list[int]) -> list[Result]:
         jobs = [maker.job({**search.base, **trial.settings, "seed": seed}) for seed in seeds]
-        checks.append(Check(trial, seeds, journal.complete(jobs, workers)))
-        if checks[-1].passed:
-            break
-    return checks
+        runs.extend(results := journal.complete(jobs, workers))
+        return results
 
+    def masters(trial: Trial, check: Check) -> bool:
+        least = _HARD_CLEARANCE * search.clearance
+        return all(is_clean(r) and r["clearance"] >= least for r in drive(trial, check.hardest))
 
-def _candidates(trials: Sequence[Trial]) -> list[Trial]:
-    """The fastest, and after it each next fastest that kept more clearance than those before."""
-    chosen, least = [], -math.inf
     for trial in finalists(trials):
-        if (clearance := min(result["clearance"] for result in trial.results)) > least:
-            chosen.append(trial)
-            least = clearance
-    return chosen[:_MOST_CHECKS]
+        if all(masters(trial, check) for check in reversed(checks)):
+            seeds = list(range(first + count * len(checks), first + count * (len(checks) + 1)))
+            checks.append(Check(trial, seeds, drive(trial, seeds)))
+            if checks[-1].passed or len(checks) == _MOST_CHECKS:
+                break
+    return checks, runs
 
 
 def write_trials(path: Path, trials: Sequence[Trial]) -> None:
