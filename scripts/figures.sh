@@ -77,10 +77,11 @@ measure dart_fit dart_fit
 measure identify python scripts/identify_coverage.py 1000 20
 
 # Against the clock.
-measure tune sqp-lpv-mpc tune --seed 2000 --out "$out/tuning" --json \
+measure tune sqp-lpv-mpc tune --seed 3000 --out "$out/tuning" --json \
     --set mpcc.weights.contouring=100 --set mpcc.weights.progress=1 --set mpcc.weights.slide=30 \
     --set mpcc.weights.steer_rate=3 --set mpcc.weights.torque_rate=1
 measure sweep python scripts/sweep_check.py --hosts
+measure longer_sweep python scripts/sweep_check.py --laps 4
 measure crowd python scripts/sweep_check.py --crowd 100
 measure paper sqp-lpv-mpc reproduce --workers 1 --out "$out/paper"
 measure bench sqp-lpv-mpc bench --laps 2

@@ -35,7 +35,7 @@ _USUAL_RANGES = {
 _SCENE = ("car", "track", "track_width", "track_scale")
 _MOST_CHECKS = 5  # finalists
 _HARD_CARS = 4  # of each check that fails
-_HARD_CLEARANCE = 0.5  # of the search's
+_HARD_CLEARANCE = 0.3  # of the search's
 
 
 class Check(NamedTuple):

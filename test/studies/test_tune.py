@@ -27,9 +27,9 @@ def trials(millimetres):
 def test_near_twins_of_a_failed_finalist_do_not_use_up_the_checks():
     cars = EveryTenthCarRunsWide(lambda seed: 0.0305)
     checks, runs = check_finalists(SEARCH, trials(range(10, 50)), 20, cars, None)
-    assert [(check.trial.number, check.passed) for check in checks] == [(10, False), (36, True)]
+    assert [(check.trial.number, check.passed) for check in checks] == [(10, False), (34, True)]
     assert [check.seeds for check in checks] == [[*range(1, 21)], [*range(21, 41)]]
-    assert len(runs) == 2 * 20 + 26 * 4
+    assert len(runs) == 2 * 20 + 24 * 4
 
 
 def test_no_finalist_passes_by_trying_until_the_cars_are_easy():
