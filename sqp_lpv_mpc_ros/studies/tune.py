@@ -18,7 +18,7 @@ from .attachments import names_a_file
 from .cluster import Workers
 from .results import mean_interval
 from .runs import Choices, JobMaker, Journal, Result, as_text, configuration, is_clean
-from .tuning import Range, Search, Trial, finalists
+from .tuning import Range, Search, Trial, finalists, keeps_clear
 
 # Factors on the car's own tuning. The search starts from what the user states.
 _USUAL_RANGES = {
@@ -104,7 +104,7 @@ def check_finalists(
 
     def masters(trial: Trial, check: Check) -> bool:
         least = _HARD_CLEARANCE * search.clearance
-        return all(is_clean(r) and r["clearance"] >= least for r in drive(trial, check.hardest))
+        return all(keeps_clear(result, least) for result in drive(trial, check.hardest))
 
     for trial in finalists(trials):
         if all(masters(trial, check) for check in reversed(checks)):

@@ -126,12 +126,17 @@ def run_search(search: Search, journal: Journal, workers: Workers) -> list[Trial
             if best and own and index not in hopeful:  # as if its other runs were as much worse
                 value *= best.score / score(best.results[0])
             clear = len(own) == len(search.runs) and all(
-                is_clean(result) and result["clearance"] >= search.clearance for result in own
+                keeps_clear(result, search.clearance) for result in own
             )
             study.tell(asked[index], value)
             trials.append(Trial(len(trials) + 1, proposed[index], own, value, clear))
         workers.progress(len(trials) / search.trials)
     return trials
+
+
+def keeps_clear(result: Result, clearance: float) -> bool:
+    """Whether a run is clean, and stayed `clearance` m from the walls."""
+    return is_clean(result) and result["clearance"] >= clearance
 
 
 def finalists(trials: Sequence[Trial]) -> list[Trial]:
