@@ -26,8 +26,8 @@ _one_job_at_a_time = threading.Lock()
 class Backlog:
     """The indices of the jobs that wait. Batches shrink towards the end, to end together."""
 
-    def __init__(self, count: int) -> None:
-        self._waiting = range(count)
+    def __init__(self, count: int, first: int = 0) -> None:
+        self._waiting = range(first, first + count)
         self._suspects: list[int] = []
         self._job_time = math.inf
 
@@ -54,10 +54,24 @@ def dispatch(
     client: Any, function: Callable[..., _T], jobs: Jobs
 ) -> Generator[tuple[int, _T], None, None]:
     """Each job's index and result, as they come."""
+    blamed = yield from _work_off(client, function, jobs, Backlog(len(jobs)))
+    killers: list[int] = []
+    # Dask also blames the jobs that only waited on a dying worker, so each gets a turn alone.
+    for index in blamed:
+        killers += yield from _work_off(client, function, jobs, Backlog(1, first=index))
+    if killers:
+        raise RunError(f"every worker that tried {len(killers)} of the jobs died; try --workers 1")
+
+
+def _work_off(
+    client: Any, function: Callable[..., _T], jobs: Jobs, backlog: Backlog
+) -> Generator[tuple[int, _T], None, list[int]]:
+    """Yields indices and results, and returns the indices that Dask blames for workers' deaths."""
     from distributed import KilledWorker, as_completed
     from distributed.comm import CommClosedError
 
-    backlog, deaths, shares, counted = Backlog(len(jobs)), 0, 0, -math.inf
+    shares, counted = 0, -math.inf
+    blamed: list[int] = []
     pending: dict[Any, Sequence[int]] = {}
     finished = as_completed(loop=client.loop, with_results=True, raise_errors=False)
 
@@ -87,15 +101,14 @@ def dispatch(
             elif len(batch) > 1:
                 backlog.retry_singly(batch)
             else:
-                deaths += 1  # the other jobs still get their turn
+                blamed += batch  # the other jobs still get their turn
             submit()
     except (CancelledError, CommClosedError):
         raise RunError("the connection to the scheduler was lost") from None
     finally:
         for future in pending:
             future.release()
-    if deaths:
-        raise RunError(f"every worker that tried {deaths} of the jobs died; try --workers 1")
+    return blamed
 
 
 class _Batch:

@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import sys
+import time
 
 import psutil
 import pytest
@@ -85,6 +86,19 @@ def test_a_job_that_kills_its_batch_takes_no_other_job_with_it(workers):
     with pytest.raises(RunError, match="1 of the jobs died"):
         done.update(workers.completed(die_at, [(number,) for number in range(200)]))
     assert done == {number: number for number in range(200) if number != 40}
+
+
+@pytest.mark.slow
+def test_a_job_that_only_waited_on_a_dying_worker_is_not_blamed(monkeypatch):
+    def die_at_zero(number):
+        time.sleep(0.3)  # so that the other job is waiting on this worker
+        return number or os._exit(1)
+
+    monkeypatch.setitem(cluster._LOCAL_SETTINGS, "distributed.scheduler.allowed-failures", 0)
+    done = {}
+    with cluster._local_cluster(1) as address, pytest.raises(RunError, match="1 of the jobs died"):
+        done.update(Workers(1, scheduler=address).completed(die_at_zero, [(0,), (1,)]))
+    assert done == {1: 1}
 
 
 @given(st.integers(1, 3000), st.integers(1, 300), st.floats(0.0, 100.0))
